@@ -1,0 +1,3 @@
+module github.com/cardctl/cardctl
+
+go 1.26
