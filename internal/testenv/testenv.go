@@ -1,0 +1,58 @@
+// Package testenv finds what some tests need from outside the repository. A
+// test that lacks it is skipped, except in CI, where it fails.
+package testenv
+
+import (
+	"os"
+	"path/filepath"
+	"testing"
+)
+
+// Missing ends a test that cannot run here, and says why.
+func Missing(t testing.TB, why string) {
+	t.Helper()
+	if os.Getenv("CI") == "true" {
+		t.Fatal(why)
+	}
+	t.Skip(why)
+}
+
+// Root returns the folder of the checkout.
+func Root(t testing.TB) string {
+	t.Helper()
+	dir, err := os.Getwd()
+	if err != nil {
+		t.Fatal(err)
+	}
+	for {
+		if _, err := os.Stat(filepath.Join(dir, ".golangci.yml")); err == nil {
+			return dir
+		}
+		if filepath.Dir(dir) == dir {
+			t.Fatal("the test does not run inside a checkout")
+		}
+		dir = filepath.Dir(dir)
+	}
+}
+
+// Shared returns a path inside the folder of public data sets and workloads,
+// which is "shared" beside the checkout.
+func Shared(t testing.TB, elem ...string) string {
+	t.Helper()
+	path := filepath.Join(Root(t), "..", "shared", filepath.Join(elem...))
+	if _, err := os.Stat(path); err != nil {
+		Missing(t, "needs the public data in ../shared: "+err.Error())
+	}
+	return path
+}
+
+// Postgres returns the URL of a PostgreSQL server on which tests may create
+// databases.
+func Postgres(t testing.TB) string {
+	t.Helper()
+	url := os.Getenv("CARDCTL_TEST_POSTGRES")
+	if url == "" {
+		Missing(t, "needs a PostgreSQL server: set CARDCTL_TEST_POSTGRES to its URL")
+	}
+	return url
+}
