@@ -1,0 +1,4 @@
+package kernels
+
+// runnable lists the variants that this CPU runs, fastest first.
+func runnable() []*variant { return []*variant{&portable} }
