@@ -1,0 +1,169 @@
+package codec
+
+import (
+	"math"
+	"slices"
+)
+
+// The ways to write a sequence of integers.
+const (
+	asOffsets = iota // from the least value, in steps of their common divisor
+	asDeltas         // from the value before
+	asRanks          // in the sorted list of distinct values
+)
+
+// valuesPerByte bounds how many values a byte of input can stand for, and so
+// what a damaged length can make a reader allocate. The writer pads to keep it.
+const valuesPerByte = 8192
+
+// Ints writes a sequence, in whichever way makes it shortest.
+func (w *Writer) Ints(values []int64) {
+	w.Count(len(values))
+	if len(values) == 0 {
+		return
+	}
+	w.buf = append(w.buf, make([]byte, len(values)/valuesPerByte)...)
+	way, best := asOffsets, planOffsets(values)
+	parts := []offsets{best}
+	cost := best.cost
+	if deltas := planOffsets(differences(values)); deltas.cost+varintCost(values[0]) < cost {
+		way, parts, cost = asDeltas, []offsets{deltas}, deltas.cost+varintCost(values[0])
+	}
+	var distinct []int64
+	if best.wide { // otherwise every value already has a symbol to itself
+		distinct = slices.Compact(slices.Sorted(slices.Values(values)))
+	}
+	if 0 < len(distinct) && len(distinct) < len(values) {
+		steps, ranks := planOffsets(differences(distinct)), planOffsets(ranksIn(distinct, values))
+		if steps.cost+ranks.cost+varintCost(distinct[0]) < cost {
+			way, parts = asRanks, []offsets{steps, ranks}
+		}
+	}
+	w.Count(way)
+	switch way {
+	case asDeltas:
+		w.Int(values[0])
+	case asRanks:
+		w.Count(len(distinct) - 1)
+		w.Int(distinct[0])
+	}
+	for _, part := range parts {
+		w.offsets(part)
+	}
+}
+
+// Ints reads what [Writer.Ints] wrote.
+func (r *Reader) Ints() []int64 {
+	n := r.Count(math.MaxInt32)
+	if r.take(n / valuesPerByte); n == 0 || r.err != nil {
+		return nil
+	}
+	var values []int64
+	switch r.Count(asRanks) {
+	case asOffsets:
+		values = r.offsets(make([]int64, n))
+	case asDeltas:
+		values = r.sums(n)
+	case asRanks:
+		distinct := r.sums(1 + r.Count(n-1))
+		values = r.offsets(make([]int64, n))
+		for i, rank := range values {
+			if !r.Require(uint64(rank) < uint64(len(distinct))) {
+				break
+			}
+			values[i] = distinct[rank]
+		}
+	}
+	if r.err != nil {
+		return nil
+	}
+	return values
+}
+
+// Bounded reads what [Writer.Ints] wrote, and requires n values from least to
+// most.
+func (r *Reader) Bounded(n int, least, most int64) []int64 {
+	values := r.Ints()
+	if !r.Require(len(values) == n && (n == 0 || least <= slices.Min(values) && slices.Max(values) <= most)) {
+		return nil
+	}
+	return values
+}
+
+// sums reads a first value and n-1 differences.
+func (r *Reader) sums(n int) []int64 {
+	values := make([]int64, n)
+	values[0] = r.Int()
+	r.offsets(values[1:])
+	for i := 1; i < n; i++ {
+		values[i] += values[i-1]
+	}
+	return values
+}
+
+// differences may wrap around; sums wraps back.
+func differences(values []int64) []int64 {
+	out := make([]int64, len(values)-1)
+	for i := range out {
+		out[i] = values[i+1] - values[i]
+	}
+	return out
+}
+
+func ranksIn(distinct, values []int64) []int64 {
+	ranks := make([]int64, len(values))
+	for i, v := range values {
+		rank, _ := slices.BinarySearch(distinct, v)
+		ranks[i] = int64(rank)
+	}
+	return ranks
+}
+
+// maxFloatDigits is the most decimal places that Floats looks for.
+const maxFloatDigits = 9
+
+// Floats writes a sequence, bit for bit. Floats that were once short decimals
+// cost no more than those.
+func (w *Writer) Floats(values []float64) {
+	words := make([]int64, len(values))
+	for digits := range maxFloatDigits + 1 {
+		if asDecimals(words, values, math.Pow10(digits)) {
+			w.Count(1 + digits)
+			w.Ints(words)
+			return
+		}
+	}
+	for i, f := range values {
+		words[i] = int64(math.Float64bits(f))
+	}
+	w.Count(0)
+	w.Ints(words)
+}
+
+func asDecimals(words []int64, values []float64, scale float64) bool {
+	for i, f := range values {
+		scaled := math.Round(f * scale)
+		if small := math.Abs(scaled) < 1<<53; !small {
+			return false
+		}
+		if words[i] = int64(scaled); math.Float64bits(float64(words[i])/scale) != math.Float64bits(f) {
+			return false
+		}
+	}
+	return true
+}
+
+// Floats reads what [Writer.Floats] wrote.
+func (r *Reader) Floats() []float64 {
+	digits := r.Count(1+maxFloatDigits) - 1
+	words, scale := r.Ints(), math.Pow10(digits)
+	values := make([]float64, len(words))
+	for i, word := range words {
+		if digits < 0 {
+			values[i] = math.Float64frombits(uint64(word))
+		} else {
+			values[i] = float64(word) / scale
+		}
+	}
+	return values
+}
