@@ -1,0 +1,2 @@
+// Package pb is the code generated from framework/plugin/estimator.proto.
+package pb

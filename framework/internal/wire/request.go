@@ -1,0 +1,85 @@
+package wire
+
+import (
+	"github.com/cardctl/cardctl/framework"
+	"github.com/cardctl/cardctl/framework/internal/pb"
+)
+
+// EncodePort returns p as a message.
+func EncodePort(p framework.Port) *pb.Port {
+	return &pb.Port{
+		Relations: Each(p.From, encodeRelation), Where: Each(p.Where, encodeExpr),
+		Key: Each(p.Key, encodeExpr), Columns: Each(p.Columns, encodeRef),
+	}
+}
+
+// DecodePort reverses [EncodePort].
+func DecodePort(p *pb.Port) framework.Port {
+	return framework.Port{
+		From: Each(p.GetRelations(), decodeRelation), Where: Each(p.GetWhere(), decodeExpr),
+		Key: Each(p.GetKey(), decodeExpr), Columns: Each(p.GetColumns(), decodeRef),
+	}
+}
+
+// EncodeDomain returns d as a message.
+func EncodeDomain(d framework.Domain) *pb.Domain {
+	return &pb.Domain{Ports: Each(d.Ports, EncodePort), NullIsKey: d.NullIsKey}
+}
+
+// DecodeDomain reverses [EncodeDomain].
+func DecodeDomain(d *pb.Domain) framework.Domain {
+	return framework.Domain{Ports: Each(d.GetPorts(), DecodePort), NullIsKey: d.GetNullIsKey()}
+}
+
+// EncodeSummarize returns s as a message.
+func EncodeSummarize(s framework.Summarize) *pb.Summarize {
+	return &pb.Summarize{Table: s.Table, Columns: s.Columns, Buckets: int64(s.Buckets)}
+}
+
+// DecodeSummarize reverses [EncodeSummarize].
+func DecodeSummarize(s *pb.Summarize) framework.Summarize {
+	return framework.Summarize{Table: s.Table, Columns: s.Columns, Buckets: int(s.Buckets)}
+}
+
+// EncodeDraw returns d as a message.
+func EncodeDraw(d framework.Draw) *pb.Draw {
+	rule := func(r framework.Rule) *pb.Rule { return &pb.Rule{P: r.P, Rows: r.Rows} }
+	return &pb.Draw{
+		Domain: EncodeDomain(d.Domain), Rule: rule(d.Rule), Top: int64(d.Top), KeySalt: d.KeySalt, RowSalt: d.RowSalt,
+		Classes: Each(d.Classes, func(c framework.ClassRule) *pb.ClassRule {
+			return &pb.ClassRule{Degrees: c.Degrees, Rule: rule(c.Rule), Skip: c.Skip}
+		}),
+	}
+}
+
+// DecodeDraw reverses [EncodeDraw].
+func DecodeDraw(d *pb.Draw) framework.Draw {
+	rule := func(r *pb.Rule) framework.Rule { return framework.Rule{P: r.GetP(), Rows: r.GetRows()} }
+	return framework.Draw{
+		Domain: DecodeDomain(d.Domain), Rule: rule(d.Rule), Top: int(d.Top), KeySalt: d.KeySalt, RowSalt: d.RowSalt,
+		Classes: Each(d.Classes, func(c *pb.ClassRule) framework.ClassRule {
+			return framework.ClassRule{Degrees: c.Degrees, Rule: rule(c.Rule), Skip: c.Skip}
+		}),
+	}
+}
+
+// EncodeFetch returns f as a message.
+func EncodeFetch(f framework.Fetch) (*pb.Fetch, error) {
+	keys, err := encodeVectors(f.Keys...)
+	return &pb.Fetch{
+		Port: EncodePort(f.Port), NullIsKey: f.NullIsKey, Keys: keys, Rows: f.Rows, RowSalt: f.RowSalt,
+		ByRank: f.Ranks != nil, Ranks: Each(f.Ranks, func(r []int64) *pb.Ranks { return &pb.Ranks{Ranks: r} }),
+	}, err
+}
+
+// DecodeFetch reverses [EncodeFetch].
+func DecodeFetch(f *pb.Fetch) (framework.Fetch, error) {
+	// A key takes at least a bit, unless its type is Null and it takes nothing.
+	const mostNulls = 1 << 24
+	keys, err := decodeVectors(f.Keys, max(mostNulls, 8*len(f.Keys)))
+	out := framework.Fetch{Port: DecodePort(f.Port), NullIsKey: f.NullIsKey, Keys: keys, Rows: f.Rows, RowSalt: f.RowSalt}
+	if f.ByRank {
+		out.Ranks = append([][]int64{}, Each(f.Ranks, (*pb.Ranks).GetRanks)...)
+	}
+	return out, err
+}
