@@ -1,0 +1,324 @@
+package exec
+
+import (
+	"slices"
+
+	"github.com/cardctl/cardctl/framework/column"
+	"github.com/cardctl/cardctl/framework/expr"
+	"github.com/cardctl/cardctl/framework/keys"
+	"github.com/cardctl/cardctl/framework/query"
+)
+
+// node is a list of weighted tuples, each with one row of each of a few
+// relations. It is immutable, and is an [expr.Input].
+type node struct {
+	parts   []part // ascending by relation
+	size    int
+	weights []uint64 // nil if all are one; zero only in a Left node
+
+	// A node that is not Inner waits to be joined on its conditions. The last
+	// tuple of a Left node is the one that a row without a match gets. Its other
+	// tuples stay when Where rejects them, since they still count as matches.
+	join query.Join
+	on   []*expr.Expr
+}
+
+// part is one relation's share of a node's tuples.
+type part struct {
+	rel   int
+	table *column.Table
+	rows  []int32 // -1 for NULLs; nil for the whole table in order
+}
+
+// unit is the node with one tuple and no relation.
+var unit = &node{size: 1}
+
+// markTable is what a Mark relation shows once it is joined.
+var markTable = &column.Table{
+	Schema:  column.Schema{Fields: []column.Field{query.MarkField}},
+	Rows:    2,
+	Columns: []*column.Vector{column.Of(query.MarkField.Type, column.BoolValue(false), column.BoolValue(true))},
+}
+
+func (p part) take(at []int32) part {
+	if p.rows == nil {
+		p.rows = at
+	} else {
+		p.rows = gather(p.rows, at)
+	}
+	return p
+}
+
+// list returns the rows, even if they are the whole table.
+func (p part) list() []int32 {
+	if p.rows == nil {
+		return sequence(0, p.table.Rows)
+	}
+	return p.rows
+}
+
+func sequence(lo, hi int) []int32 {
+	s := make([]int32, hi-lo)
+	for i := range s {
+		s[i] = int32(lo + i)
+	}
+	return s
+}
+
+func gather[T int32 | int64 | uint64](src []T, at []int32) []T {
+	dst := make([]T, len(at))
+	for i, j := range at {
+		dst[i] = src[j]
+	}
+	return dst
+}
+
+// Len implements [expr.Input].
+func (n *node) Len() int { return n.size }
+
+// Column implements [expr.Input].
+func (n *node) Column(ref expr.Ref) *column.Vector {
+	p := n.part(ref.Rel)
+	v := p.table.Column(ref.Name)
+	if p.rows == nil {
+		return v
+	}
+	return v.Take(p.rows)
+}
+
+func (n *node) part(rel int) part {
+	return n.parts[slices.IndexFunc(n.parts, func(p part) bool { return p.rel == rel })]
+}
+
+func (n *node) rels() query.Set {
+	var s query.Set
+	for _, p := range n.parts {
+		s |= 1 << p.rel
+	}
+	return s
+}
+
+func (n *node) eval(exprs []*expr.Expr) ([]*column.Vector, error) {
+	vectors := make([]*column.Vector, len(exprs))
+	for i, e := range exprs {
+		var err error
+		if vectors[i], err = expr.Eval(e, n); err != nil {
+			return nil, err
+		}
+	}
+	return vectors, nil
+}
+
+func weightAt(weights []uint64, i int) uint64 {
+	if weights == nil {
+		return 1
+	}
+	return weights[i]
+}
+
+func (n *node) total(r ring) uint64 {
+	if n.weights == nil {
+		return r.reduce(0, uint64(n.size))
+	}
+	var sum uint64
+	for _, w := range n.weights {
+		sum = r.add(sum, w)
+	}
+	return sum
+}
+
+// take returns the tuples at the given positions, and may keep that slice.
+func (n *node) take(at []int32) *node {
+	out := *n
+	out.size, out.parts = len(at), make([]part, len(n.parts))
+	for i, p := range n.parts {
+		out.parts[i] = p.take(at)
+	}
+	if n.weights != nil {
+		out.weights = gather(n.weights, at)
+	}
+	return &out
+}
+
+// project returns n without the relations outside rels.
+func (n *node) project(rels query.Set) *node {
+	if n.rels().Within(rels) {
+		return n
+	}
+	out := *n
+	out.parts = slices.DeleteFunc(slices.Clone(n.parts), func(p part) bool { return !rels.Has(p.rel) })
+	return &out
+}
+
+// with returns n widened by more parts of the same size.
+func (n *node) with(parts ...part) *node {
+	out := *n
+	out.parts = slices.Concat(n.parts, parts)
+	slices.SortFunc(out.parts, func(a, b part) int { return a.rel - b.rel })
+	return &out
+}
+
+func (n *node) weighted(weights []uint64) *node {
+	out := *n
+	out.weights = weights
+	return &out
+}
+
+// subset returns the given tuples, whatever the node's join.
+func (n *node) subset(tuples column.Bitmap) *node {
+	if tuples.Count() == n.size {
+		return n
+	}
+	return n.take(tuples.Rows())
+}
+
+// matching returns the tuples that meet all the conditions.
+func (n *node) matching(conds []*expr.Expr) (*node, error) {
+	if len(conds) == 0 {
+		return n, nil
+	}
+	pass, err := expr.Filter(n, conds...)
+	if err != nil {
+		return nil, err
+	}
+	return n.subset(pass), nil
+}
+
+// keep leaves only the given tuples in the result.
+func (n *node) keep(tuples column.Bitmap) *node {
+	if n.join != query.Left {
+		return n.subset(tuples)
+	}
+	weights := make([]uint64, n.size)
+	for i := range tuples.All {
+		weights[i] = weightAt(n.weights, i)
+	}
+	return n.weighted(weights)
+}
+
+// scale multiplies the weights by factors, which it overwrites.
+func (n *node) scale(r ring, factors []uint64) *node {
+	for i, w := range n.weights {
+		factors[i] = r.mul(factors[i], w)
+	}
+	if n.join == query.Left {
+		return n.weighted(factors)
+	}
+	var union uint64
+	for _, w := range factors {
+		union |= w
+	}
+	live := nonzero(factors)
+	if union <= 1 {
+		factors = nil
+	}
+	return n.weighted(factors).subset(live)
+}
+
+func nonzero(weights []uint64) column.Bitmap {
+	live := column.NewBitmap(len(weights))
+	for i := range live {
+		var word uint64
+		for j, w := range weights[i*64 : min(i*64+64, len(weights))] {
+			word |= (w | -w) >> 63 << (j & 63)
+		}
+		live[i] = word
+	}
+	return live
+}
+
+// compress keeps the first of the tuples that agree on the expressions, with
+// the weight of them all.
+func (n *node) compress(r ring, exprs []*expr.Expr) (*node, error) {
+	if n.size <= 1 {
+		return n, nil
+	}
+	vectors, err := n.eval(exprs)
+	if err != nil {
+		return nil, err
+	}
+	ids, groups := groupIDs(vectors, n.size)
+	if groups == n.size {
+		return n, nil
+	}
+	out := n.weighted(nil).take(firstOfEach(ids, groups))
+	if r != existence {
+		out.weights = sumByID(r, ids, groups, n.weights)
+	}
+	return out, nil
+}
+
+// groupIDs numbers the distinct rows of the vectors. With no vectors there is
+// one group.
+func groupIDs(vectors []*column.Vector, rows int) (ids []int32, groups int) {
+	if len(vectors) == 0 {
+		return make([]int32, rows), 1
+	}
+	enc := keys.Encode(true, vectors)
+	return enc.IDs[0], enc.Keys
+}
+
+// firstOfEach returns where each id first appears, given that they first appear
+// in ascending order.
+func firstOfEach(ids []int32, groups int) []int32 {
+	first := make([]int32, 0, groups)
+	for i, id := range ids {
+		if int(id) == len(first) {
+			first = append(first, int32(i))
+		}
+	}
+	return first
+}
+
+// sumByID adds up the weights of each id that is not negative.
+func sumByID(r ring, ids []int32, groups int, weights []uint64) []uint64 {
+	sums := make([]uint64, groups)
+	for i, id := range ids {
+		if id >= 0 {
+			sums[id] = r.add(sums[id], weightAt(weights, i))
+		}
+	}
+	return sums
+}
+
+// combine pairs the tuples of two nodes of one size.
+func combine(r ring, a, b *node) *node {
+	out := a.with(b.parts...)
+	out.join, out.on = query.Inner, nil
+	if b.weights == nil {
+		return out
+	}
+	return out.scale(r, slices.Clone(b.weights))
+}
+
+// concat returns the tuples of nodes that have the same relations.
+func concat(nodes []*node) *node {
+	if len(nodes) == 1 {
+		return nodes[0]
+	}
+	out := &node{parts: slices.Clone(nodes[0].parts)}
+	for _, n := range nodes {
+		out.size += n.size
+	}
+	for i := range out.parts {
+		rows := make([]int32, 0, out.size)
+		for _, n := range nodes {
+			rows = append(rows, n.parts[i].list()...)
+		}
+		out.parts[i].rows = rows
+	}
+	if slices.ContainsFunc(nodes, func(n *node) bool { return n.weights != nil }) {
+		out.weights = make([]uint64, 0, out.size)
+		for _, n := range nodes {
+			out.weights = appendWeights(out.weights, n.weights, n.size)
+		}
+	}
+	return out
+}
+
+func appendWeights(dst, weights []uint64, size int) []uint64 {
+	for i := range size {
+		dst = append(dst, weightAt(weights, i))
+	}
+	return dst
+}
