@@ -29,7 +29,7 @@ func decimalType(scale uint8) column.Type {
 }
 
 func arithmetic() table {
-	t := table{
+	return table{
 		Add: numeric(add, addFloats, commonScale),
 		Sub: numeric(subtract, subtractFloats, commonScale),
 		Mul: numeric(multiply, multiplyFloats, productScale),
@@ -41,10 +41,6 @@ func arithmetic() table {
 		},
 		Neg: unary(negate, func(x float64) float64 { return -x }),
 	}
-	for op, forms := range timeArithmetic() {
-		t[op] = append(t[op], forms...)
-	}
-	return t
 }
 
 // A scaling gives the scale of a result from those of its operands, and the

@@ -19,7 +19,7 @@ const (
 const maxYear = 290_000
 
 func timeArithmetic() table {
-	scale := func(f func(micros, by float64) (float64, error), at int) kernel {
+	scale := func(f func(micros, by float64) (float64, error), at int) vectorFunc {
 		return byRow(func(a []column.Value) (column.Value, error) {
 			micros, err := f(float64(a[at].Int), a[1-at].Float)
 			if err != nil {

@@ -136,7 +136,7 @@ func evalNullIf(e *Expr, in Input) operand {
 }
 
 // extreme returns GREATEST for 1 and LEAST for -1. Both pass over NULLs.
-func extreme(direction int) kernel {
+func extreme(direction int) vectorFunc {
 	return func(e *Expr, args []operand, n int) operand {
 		return mapRows(e.Type, args, n, func(values []column.Value) (best column.Value, _ error) {
 			for _, v := range values {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/framework/fault"
+	"github.com/cardctl/cardctl/kernels"
 )
 
 // bindComparison types a comparison or an IN list. It casts nothing but
@@ -58,11 +59,19 @@ func compare(op Op, a, b operand, n int) truth {
 	return newTruth(holds(op, a, b, n), null, fs)
 }
 
-// orders says, for each operator, whether it holds where the first value is
-// less than, equal to and greater than the second.
-var orders = map[Op][3]bool{
-	Lt: {true, false, false}, Le: {true, true, false}, Eq: {false, true, false},
-	Ge: {false, true, true}, Gt: {false, false, true},
+// An ordering is a comparison as the kernels name it, and whether it holds where
+// the first value is less than, equal to and greater than the second.
+type ordering struct {
+	kernel kernels.Op
+	accept [3]bool
+}
+
+var orderings = map[Op]ordering{
+	Lt: {kernels.Lt, [3]bool{true, false, false}},
+	Le: {kernels.Le, [3]bool{true, true, false}},
+	Eq: {kernels.Eq, [3]bool{false, true, false}},
+	Ge: {kernels.Ge, [3]bool{false, true, true}},
+	Gt: {kernels.Gt, [3]bool{false, false, true}},
 }
 
 // holds returns the rows where "a op b". For a NULL row the answer is arbitrary.
@@ -71,7 +80,7 @@ func holds(op Op, a, b operand, n int) column.Bitmap {
 		return column.NewBitmap(n)
 	}
 	if !b.constant {
-		return holdsByRow(orders[op], a, b, n)
+		return orderings[op].rows(a.Vector, b.Vector)
 	}
 	c := b.Value(0)
 	switch {
@@ -80,19 +89,24 @@ func holds(op Op, a, b operand, n int) column.Bitmap {
 	case op == Eq:
 		return textsWhere(a.Vector, func(s string) bool { return s == c.Text })
 	}
-	accept := orders[op]
+	accept := orderings[op].accept
 	return textsWhere(a.Vector, func(s string) bool { return accept[1+strings.Compare(s, c.Text)] })
 }
 
-func holdsByRow(accept [3]bool, a, b operand, n int) column.Bitmap {
+// rows compares two vectors row by row.
+func (o ordering) rows(a, b *column.Vector) column.Bitmap {
+	n, accept := a.Len(), o.accept
 	switch {
 	case a.Type.Kind.Layout() == column.Coded:
 		return rowsWhere(n, func(i int) bool { return accept[1+strings.Compare(a.Dict[a.Codes[i]], b.Dict[b.Codes[i]])] })
 	case a.Type.Kind == float || b.Type.Kind == float:
-		xs, ys := floatsOf(a.Vector), floatsOf(b.Vector)
-		return rowsWhere(n, func(i int) bool { return accept[1+cmp.Compare(rank(xs[i]), rank(ys[i]))] })
+		set := column.NewBitmap(n)
+		kernels.CompareFloats(set, o.kernel, floatsOf(a), floatsOf(b), nil, nil)
+		return set
 	case a.Type == b.Type:
-		return rowsWhere(n, func(i int) bool { return accept[1+bit(a.Ints[i] > b.Ints[i])-bit(a.Ints[i] < b.Ints[i])] })
+		set := column.NewBitmap(n)
+		kernels.CompareInts(set, o.kernel, a.Ints, b.Ints, nil, nil)
+		return set
 	}
 	up, down := factors(a.Type, b.Type)
 	return rowsWhere(n, func(i int) bool {

@@ -68,19 +68,13 @@ func filterBounds(in Input, bounds []bound) column.Bitmap {
 		return column.FullBitmap(in.Len())
 	}
 	keep := column.NewBitmap(in.Len())
-	var scratch column.Bitmap
-	for i, b := range bounds {
-		v := in.Column(b.ref)
-		if i == 0 {
-			b.fill(keep, v)
-		} else {
-			if scratch == nil {
-				scratch = column.NewBitmap(in.Len())
-			}
-			b.fill(scratch, v)
+	bounds[0].fill(keep, in.Column(bounds[0].ref))
+	if len(bounds) > 1 {
+		scratch := column.NewBitmap(in.Len())
+		for _, b := range bounds[1:] {
+			b.fill(scratch, in.Column(b.ref))
 			keep.And(scratch)
 		}
-		keep.AndNot(v.Nulls)
 	}
 	return keep
 }

@@ -34,13 +34,13 @@ type form struct {
 	refine func(e *Expr) error
 
 	// One of these is set.
-	apply kernel                          // is given its arguments, of the kinds in params
+	apply vectorFunc                      // is given its arguments, of the kinds in params
 	eval  func(e *Expr, in Input) operand // evaluates its own arguments
 	test  func(e *Expr, in Input) truth   // as eval, for a condition
 }
 
-// A kernel computes the n rows of e from the values of e's arguments.
-type kernel func(e *Expr, args []operand, n int) operand
+// A vectorFunc computes the n rows of e from the values of e's arguments.
+type vectorFunc func(e *Expr, args []operand, n int) operand
 
 type table map[Op][]form
 
@@ -50,7 +50,10 @@ var functions = table{}
 
 // init fills the table, which a declaration cannot: its entries refer to it.
 func init() {
-	for _, part := range []table{conditions(), choices(), arithmetic(), patterns()} {
+	for _, part := range []table{
+		conditions(), choices(), arithmetic(), numberFunctions(), timeArithmetic(), timeFunctions(),
+		patterns(), textFunctions(), jsonOperators(),
+	} {
 		for op, forms := range part {
 			functions[op] = append(functions[op], forms...)
 		}
@@ -59,7 +62,10 @@ func init() {
 
 // aliases maps other names to those in the table, so that both spellings give
 // the same tree.
-var aliases = map[Op]Op{"!=": Ne, "mod": Mod}
+var aliases = map[Op]Op{
+	"!=": Ne, "mod": Mod, "@": "abs", "ceiling": "ceil", "pow": "power", "^": "power", "|/": "sqrt", "||/": "cbrt",
+	"char_length": "length", "character_length": "length", "position": "strpos", "trim": "btrim", "^@": "starts_with",
+}
 
 // Functions lists the names that [Call] accepts, in order.
 func Functions() []string {
@@ -71,7 +77,7 @@ func Functions() []string {
 	return names
 }
 
-func def(result column.Kind, apply kernel, params ...column.Kind) form {
+func def(result column.Kind, apply vectorFunc, params ...column.Kind) form {
 	return form{params: params, result: result, apply: apply}
 }
 

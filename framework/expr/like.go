@@ -12,6 +12,15 @@ func patterns() table {
 	return table{
 		Like:  {matching(compileLike, text, text, text).withOptional(1)},
 		ILike: {matching(compileILike, text, text, text).withOptional(1)},
+
+		Match:         {matching(regexpTest(""), text, text)},
+		IMatch:        {matching(regexpTest("i"), text, text)},
+		"regexp_like": {matching(regexpTest(""), text, text, text).withOptional(1)},
+		"regexp_replace": {
+			def(text, byRow(regexpReplace), text, text, text, text).withOptional(1).refined(checkReplace),
+		},
+		"substring":         {prepared(text, 1, regexpSubstring, text, text)},
+		"similar_to_escape": {def(text, byRow(similarToRegexp), text, text).withOptional(1)},
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/cardctl/cardctl/framework/column"
+	"github.com/cardctl/cardctl/kernels"
 )
 
 // A span is the values of one type from lo to hi, both included. A comparison
@@ -38,12 +39,15 @@ func rank(f float64) int64 {
 	return int64(math.Float64bits(math.Abs(f)))
 }
 
-// unrank inverts rank, and gives an infinity for a rank beyond it.
+// unrank inverts rank. A rank beyond either end gives the float at that end.
 func unrank(r int64) float64 {
-	if r < 0 {
+	switch {
+	case r >= nanRank:
+		return math.NaN()
+	case r < 0:
 		return -math.Float64frombits(uint64(-max(r, -infinityRank)))
 	}
-	return math.Float64frombits(uint64(min(r, infinityRank)))
+	return math.Float64frombits(uint64(r))
 }
 
 // spanOf returns the values x of type t for which "x op c" holds. The operator
@@ -135,7 +139,7 @@ func (s span) search(f func(int64) bool) int64 {
 	return s.lo
 }
 
-// rows returns the rows of v whose stored value is in the span, NULL or not.
+// rows returns the rows of v whose value is in the span.
 func (s span) rows(v *column.Vector) column.Bitmap {
 	set := column.NewBitmap(v.Len())
 	s.fill(set, v)
@@ -146,14 +150,10 @@ func (s span) rows(v *column.Vector) column.Bitmap {
 func (s span) fill(set column.Bitmap, v *column.Vector) {
 	switch {
 	case v.Type.Kind != float:
-		copy(set, rowsWhere(len(v.Ints), func(i int) bool { return s.lo <= v.Ints[i] && v.Ints[i] <= s.hi }))
+		kernels.RangeInts(set, v.Ints, s.lo, s.hi, v.Nulls)
 	case s.lo > s.hi || s.lo > nanRank || s.hi < -infinityRank:
 		clear(set)
-	case s.hi >= nanRank: // no range of floats holds NaN, but the complement of one does
-		span{math.MinInt64, max(s.lo, -infinityRank) - 1}.fill(set, v)
-		set.Invert(v.Len())
 	default:
-		lo, hi := unrank(s.lo), unrank(s.hi)
-		copy(set, rowsWhere(len(v.Floats), func(i int) bool { return lo <= v.Floats[i] && v.Floats[i] <= hi }))
+		kernels.RangeFloats(set, v.Floats, unrank(s.lo), unrank(s.hi), v.Nulls)
 	}
 }

@@ -1,13 +1,43 @@
 package expr
 
-import "github.com/cardctl/cardctl/framework/column"
+import (
+	"github.com/cardctl/cardctl/framework/column"
+	"github.com/cardctl/cardctl/kernels"
+)
 
 // A rowFunc computes one row. It must not keep args.
 type rowFunc func(args []column.Value) (column.Value, error)
 
-// byRow makes a kernel of f. A NULL argument gives NULL without a call.
-func byRow(f rowFunc) kernel {
+// byRow makes a vectorFunc of f. A NULL argument gives NULL without a call.
+func byRow(f rowFunc) vectorFunc {
 	return func(e *Expr, args []operand, n int) operand { return mapRows(e.Type, args, n, strict(f)) }
+}
+
+// prepared returns a form whose argument at position i is a text, such as a
+// format, that prepare turns into the function for the rows. A constant text is
+// checked when it is bound, and prepared once for all rows.
+func prepared(result column.Kind, i int, prepare func(string) (rowFunc, error), params ...column.Kind) form {
+	varying := func(args []column.Value) (column.Value, error) {
+		f, err := prepare(args[i].Text)
+		if err != nil {
+			return column.Value{}, err
+		}
+		return f(args)
+	}
+	apply := func(e *Expr, args []operand, n int) operand {
+		if args[i].constant {
+			if f, err := prepare(args[i].at(0).Text); err == nil {
+				return byRow(f)(e, args, n)
+			}
+		}
+		return byRow(varying)(e, args, n)
+	}
+	return def(result, apply, params...).refined(func(e *Expr) (err error) {
+		if a, ok := constants(e.Args[i : i+1]); ok {
+			_, err = prepare(a[0].Text)
+		}
+		return err
+	})
 }
 
 func strict(f rowFunc) rowFunc {
@@ -84,9 +114,9 @@ func eachRow(t column.Type, args []operand, n int, f rowFunc) operand {
 	})}
 }
 
-// onInts makes a kernel of a function of two values that are stored as
+// onInts makes a vectorFunc of a function of two values that are stored as
 // integers. A function of one value gets it twice.
-func onInts(f func(a, b int64) (int64, error)) kernel {
+func onInts(f func(a, b int64) (int64, error)) vectorFunc {
 	return func(e *Expr, args []operand, n int) operand {
 		a, b, out := args[0], args[len(args)-1], newVector(e.Type, n)
 		return pairwise(out, out.Ints, a, b, a.Ints, b.Ints, f)
@@ -94,7 +124,7 @@ func onInts(f func(a, b int64) (int64, error)) kernel {
 }
 
 // onFloats is onInts for floats.
-func onFloats(f func(a, b float64) (float64, error)) kernel {
+func onFloats(f func(a, b float64) (float64, error)) vectorFunc {
 	return func(e *Expr, args []operand, n int) operand {
 		a, b, out := args[0], args[len(args)-1], newVector(e.Type, n)
 		return pairwise(out, out.Floats, a, b, a.Floats, b.Floats, f)
@@ -139,16 +169,14 @@ func bit(b bool) uint64 {
 	return 0
 }
 
-// textsWhere returns the rows of a coded vector for whose text f holds, NULL
-// rows among them. It calls f for each row or each entry, whichever are fewer.
+// textsWhere returns the rows of a coded vector for whose text f holds, perhaps
+// with NULL rows among them. It calls f for each row or for each entry,
+// whichever are fewer.
 func textsWhere(v *column.Vector, f func(string) bool) column.Bitmap {
-	codes := v.Codes
-	if len(v.Dict) > len(codes) {
-		return rowsWhere(len(codes), func(i int) bool { return f(v.Dict[codes[i]]) })
+	if len(v.Dict) > len(v.Codes) {
+		return rowsWhere(len(v.Codes), func(i int) bool { return f(v.Dict[v.Codes[i]]) })
 	}
-	holds := make([]bool, len(v.Dict))
-	for code, s := range v.Dict {
-		holds[code] = f(s)
-	}
-	return rowsWhere(len(codes), func(i int) bool { return holds[codes[i]] })
+	set := column.NewBitmap(len(v.Codes))
+	kernels.MatchCodes(set, v.Codes, rowsWhere(len(v.Dict), func(code int) bool { return f(v.Dict[code]) }), nil)
+	return set
 }
