@@ -26,11 +26,13 @@ const (
 type Model interface {
 	framework.Model
 	// EstimateBatch returns an outcome for each request. A query that crashes
-	// or hangs the plugin fails alone.
-	EstimateBatch(ctx context.Context, reqs []framework.Request) []framework.Outcome
+	// or hangs the plugin fails alone. An error means that none could be asked.
+	EstimateBatch(ctx context.Context, reqs []framework.Request) ([]framework.Outcome, error)
 	// Close waits for the calls in progress, and frees the plugin's memory.
 	Close() error
 }
+
+var _ Model = (*model)(nil)
 
 type model struct {
 	plugin  *Plugin
@@ -135,11 +137,7 @@ func (m *model) roundTrip(ctx context.Context, reqs []framework.Request) (outcom
 	return outcomes, asked, err
 }
 
-func (m *model) EstimateBatch(ctx context.Context, reqs []framework.Request) []framework.Outcome {
-	if len(reqs) == 1 {
-		result, err := m.Estimate(ctx, reqs[0])
-		return []framework.Outcome{{Result: result, Err: err}}
-	}
+func (m *model) EstimateBatch(ctx context.Context, reqs []framework.Request) ([]framework.Outcome, error) {
 	m.inUse.RLock()
 	defer m.inUse.RUnlock()
 	all := make([]framework.Outcome, 0, len(reqs))
@@ -154,10 +152,13 @@ func (m *model) EstimateBatch(ctx context.Context, reqs []framework.Request) []f
 			outcomes, err = m.oneByOne(ctx, batch)
 		}
 		if all = append(all, outcomes...); err != nil {
-			return append(all, slices.Repeat([]framework.Outcome{{Err: err}}, len(reqs)-len(all))...)
+			if len(all) == 0 {
+				return nil, err
+			}
+			return append(all, slices.Repeat([]framework.Outcome{{Err: err}}, len(reqs)-len(all))...), nil
 		}
 	}
-	return all
+	return all, nil
 }
 
 // oneByOne finds the queries that made a batch fail. It stops with an error if
