@@ -1,0 +1,95 @@
+// Package input reads tables from files: delimited text, JSON Lines and Parquet.
+//
+// [Resolve] finds the tables that SOURCE arguments name. [Table.Scan] parses
+// one in parallel into a stream of typed chunks, and [Table.Read] joins those.
+// Types, values and the order of rows depend on the files and the options alone,
+// never on the size of a chunk or the number of workers. The price is that a
+// late surprise, such as a word in a column of numbers, makes a scan start again.
+package input
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"fmt"
+	"os"
+
+	"github.com/cardctl/cardctl/framework/column"
+	"github.com/cardctl/cardctl/internal/input/locate"
+)
+
+// Table is where a table is and how to read it. It survives JSON, so that a
+// catalog can read the table again, unless it came from a pipe.
+type Table struct {
+	Name string `json:"name"`
+	// Path is absolute: a file, a folder of parts or a glob. It is "-" for
+	// standard input. Folders and globs are listed anew for each use.
+	Path    string  `json:"path"`
+	Options Options `json:"options,omitzero"`
+	// Declared has the table's columns if Options.Schema describes it.
+	Declared []column.Field `json:"declared,omitempty"`
+
+	pipe func() ([]byte, error) // the content of what can be read only once
+}
+
+// Report says how a table was read. Its texts start with the file's name.
+type Report struct {
+	Files    int      `json:"files"`
+	Bytes    int64    `json:"bytes"`              // on disk
+	Detected []string `json:"detected,omitempty"` // how the files differ from plain CSV
+	Warnings []string `json:"warnings,omitempty"` // what was left out, or could be read in another way
+}
+
+// Resolve returns the tables that SOURCE arguments name, in their order. It
+// reads none of them.
+func Resolve(sources []string, opts Options) ([]Table, error) {
+	if _, err := opts.parse(); err != nil {
+		return nil, err
+	}
+	found, err := locate.Sources(sources)
+	if err != nil {
+		return nil, err
+	}
+	tables := make([]Table, len(found))
+	for i, s := range found {
+		t := Table{Name: s.Name, Options: opts, pipe: openPipe(s.Path, opts.Stdin)}
+		t.Options.Stdin = nil
+		if t.Path, err = locate.Absolute(s.Path); err != nil {
+			return nil, err
+		}
+		if t.pipe != nil {
+			t.Path = locate.Stdin
+		}
+		tables[i] = t
+	}
+	return tables, declare(tables, opts.Schema)
+}
+
+// Stamp returns a text that changes when the table's options do, or the names,
+// sizes or modification times of its files.
+func (t Table) Stamp() (string, error) {
+	h := sha256.New()
+	if err := json.NewEncoder(h).Encode(t); err != nil {
+		return "", err
+	}
+	files, err := locate.Files(t.Path)
+	if err != nil {
+		return "", err
+	}
+	for _, f := range files {
+		if f.Path == locate.Stdin {
+			data, err := t.piped()
+			if err != nil {
+				return "", err
+			}
+			h.Write(data)
+			continue
+		}
+		info, err := os.Stat(f.Path)
+		if err != nil {
+			return "", locate.PathError(f.Path, err)
+		}
+		fmt.Fprintf(h, "%q %d %d\n", f.Path, info.Size(), info.ModTime().UnixNano())
+	}
+	return hex.EncodeToString(h.Sum(nil)[:16]), nil
+}
