@@ -17,23 +17,27 @@ func portableFile(all []kernel) *jen.File {
 			g.Id(k.name).Func().Params(declare(k.params())...)
 		}
 	})
-	table(f, "portable", "Portable", all)
+	table(f, "portable", all, kernel.portableName)
 	for _, k := range all {
-		f.Line().Func().Id(k.routine("Portable")).Params(declare(k.params())...).BlockFunc(k.portable)
+		f.Line().Func().Id(k.portableName()).Params(declare(k.params())...).BlockFunc(k.portable)
 	}
 	return f
 }
 
 // table writes a variant's entry of the dispatch table.
-func table(f *jen.File, name, suffix string, all []kernel) {
+func table(f *jen.File, name string, all []kernel, routine func(kernel) string) {
 	entries := jen.Dict{jen.Id("name"): jen.Lit(name)}
 	for _, k := range all {
-		entries[jen.Id(k.name)] = jen.Id(k.routine(suffix))
+		entries[jen.Id(k.name)] = jen.Id(routine(k))
 	}
 	f.Var().Id(name).Op("=").Id("variant").Values(entries)
 }
 
 func (k kernel) portable(g *jen.Group) {
+	if k.program != nil {
+		k.programInGo(g)
+		return
+	}
 	g.List(jen.Id("i"), jen.Id("n")).Op(":=").List(jen.Lit(0), jen.Len(jen.Id(k.columns[0].name)))
 	if k.predicate() {
 		g.Clear(jen.Id("dst").Index(jen.Empty(), call("bitmapWords", jen.Id("n"))))
@@ -53,7 +57,7 @@ func (k kernel) portable(g *jen.Group) {
 func (k kernel) unrolled(g *jen.Group) {
 	sliced := k.columns
 	if !k.predicate() {
-		sliced = k.params()[:1+len(k.columns)]
+		sliced = k.rowParams()
 	}
 	for _, p := range sliced {
 		end := jen.Id("i").Op("+").Lit(unroll)

@@ -25,8 +25,9 @@ type columnType struct {
 	name   string
 	holds  string // what its rows are, for the constructor's comment
 	layout *layout
-	params []param // of the type itself
-	words  *kernel // nil if a value is its own word
+	params []param  // of the type itself
+	setup  jen.Code // derives the constants of words from the parameters
+	words  *kernel  // nil if a value is its own word
 }
 
 var columnTypes = []columnType{
@@ -34,18 +35,24 @@ var columnTypes = []columnType{
 	{name: "Float", holds: "floats", layout: floats, words: &floatWords},
 	{
 		name: "Decimal", holds: "numbers times 10^scale, for a scale of at most 18",
-		layout: ints, params: []param{{"scale", "uint8"}}, words: &decimalWords,
+		layout: ints, params: []param{{"scale", "uint8"}}, setup: findUnit, words: &decimalWords,
 	},
-	{name: "Text", holds: "indexes into a dictionary of text", layout: coded, words: &codeWords},
+	{name: "Text", holds: "indexes into a dictionary of text", layout: coded, setup: hashEntries, words: &codeWords},
 	{name: "Boolean", holds: "zeros and ones", layout: ints},
 	{name: "Date", holds: "days since 1970", layout: ints, words: &dateWords},
 	{name: "Timestamp", holds: "microseconds since 1970", layout: ints},
-	{name: "Bytes", holds: "indexes into a dictionary of byte strings", layout: coded, words: &codeWords},
+	{name: "Bytes", holds: "indexes into a dictionary of byte strings", layout: coded, setup: hashEntries, words: &codeWords},
 }
 
-// allKernels lists what the column types need, each kernel once.
+var (
+	findUnit    = jen.Id("unit").Op(":=").Id("powersOfTen").Index(jen.Id("scale"))
+	hashEntries = jen.List(jen.Id("values"), jen.Id("entries")).Op(":=").Id("entryWords").Call(jen.Id("values"), jen.Id("dict"))
+)
+
+// allKernels lists the kernels that work on words of any type, and then those
+// that the column types need, each once.
 func allKernels() []kernel {
-	all := slices.Clone(hashKernels)
+	all := slices.Concat(hashKernels, []kernel{probeCounts}, cdKernels)
 	add := func(k kernel) {
 		if !slices.ContainsFunc(all, func(have kernel) bool { return have.name == k.name }) {
 			all = append(all, k)
@@ -75,8 +82,8 @@ func columnsFile() *jen.File {
 }
 
 func (t columnType) constructor(g *jen.Group) {
-	if t.layout == coded {
-		g.List(jen.Id("values"), jen.Id("entries")).Op(":=").Id("entryWords").Call(jen.Id("values"), jen.Id("dict"))
+	if t.setup != nil {
+		g.Add(t.setup)
 	}
 	rows := jen.Id("values").Index(jen.Id("lo"), jen.Id("lo").Op("+").Len(jen.Id("buf")))
 	body := []jen.Code{jen.Return(rows)}

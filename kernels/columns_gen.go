@@ -27,11 +27,12 @@ func Float(values []float64, nulls []uint64) Column {
 
 // Decimal returns a column of numbers times 10^scale, for a scale of at most 18.
 func Decimal(values []int64, scale uint8, nulls []uint64) Column {
+	unit := powersOfTen[scale]
 	return Column{
 		nulls: nulls,
 		rows:  len(values),
 		words: func(buf []int64, lo int) []int64 {
-			active.decimalWords(buf, values[lo:lo+len(buf)], scale)
+			active.decimalWords(buf, values[lo:lo+len(buf)], unit)
 			return buf
 		},
 	}

@@ -1,3 +1,5 @@
+//go:build !amd64 || purego
+
 package kernels
 
 // runnable lists the variants that this CPU runs, fastest first.

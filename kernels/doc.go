@@ -12,4 +12,4 @@
 // length are a caller's bug, and cause a panic.
 package kernels
 
-//go:generate go run -C ../gen . -out ../kernels
+//go:generate go run -C ../gen . -dir ../kernels

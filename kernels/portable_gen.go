@@ -15,6 +15,16 @@ type variant struct {
 	selectFirst func(dst []uint64, words []int64, key uint64, limit uint64)
 	// selectNext finds the rows for which hashNext gives at most limit.
 	selectNext func(dst []uint64, words []int64, state []uint64, limit uint64)
+	// probeCounts applies bucket.count to a table whose length is a power of two.
+	probeCounts func(dst []int32, hashes []uint64, table []bucket)
+	// drawBinomial moves Binomial(left, chance) rows from left to tally, and adds weight to sum for each.
+	drawBinomial func(left []float64, chance []float64, tally []float64, sum []float64, s0 []uint64, s1 []uint64, weight float64)
+	// startClass finds the range of j that matters, the weight of its first, and its sums of w and of j·w.
+	startClass func(inner []float64, sampled []float64, first []float64, last []float64, weight []float64, tail []float64, moment []float64, matches float64, fold float64)
+	// stepClass sets chance to P(j | at least j), and takes j out of the sums.
+	stepClass func(inner []float64, sampled []float64, first []float64, last []float64, weight []float64, tail []float64, moment []float64, chance []float64, matches float64, j float64)
+	// endClass takes a class's matches out of inner and sampled. The rows that are left over count with their mean.
+	endClass func(inner []float64, sampled []float64, rows []float64, left []float64, used []float64, tail []float64, moment []float64, matches float64)
 	// rangeInts finds the values from lo to lo+span.
 	rangeInts func(dst []uint64, values []int64, lo int64, span uint64)
 	// equalInts finds a = b.
@@ -32,7 +42,7 @@ type variant struct {
 	// lessFloats finds a < b, where NaN is greatest.
 	lessFloats func(dst []uint64, a []float64, b []float64)
 	// decimalWords applies decimalWord.
-	decimalWords func(dst []int64, values []int64, scale uint8)
+	decimalWords func(dst []int64, values []int64, unit int64)
 	// codeWords looks up the word of each code.
 	codeWords func(dst []int64, values []uint32, entries []int64)
 	// matchCodes finds the codes that are in the bitmap match.
@@ -45,6 +55,8 @@ var portable = variant{
 	codeWords:        codeWordsPortable,
 	dateWords:        dateWordsPortable,
 	decimalWords:     decimalWordsPortable,
+	drawBinomial:     drawBinomialPortable,
+	endClass:         endClassPortable,
 	equalFloats:      equalFloatsPortable,
 	equalInts:        equalIntsPortable,
 	floatWords:       floatWordsPortable,
@@ -54,11 +66,14 @@ var portable = variant{
 	lessInts:         lessIntsPortable,
 	matchCodes:       matchCodesPortable,
 	name:             "portable",
+	probeCounts:      probeCountsPortable,
 	rangeFloats:      rangeFloatsPortable,
 	rangeFloatsOrNaN: rangeFloatsOrNaNPortable,
 	rangeInts:        rangeIntsPortable,
 	selectFirst:      selectFirstPortable,
 	selectNext:       selectNextPortable,
+	startClass:       startClassPortable,
+	stepClass:        stepClassPortable,
 }
 
 func hashFirstPortable(dst []uint64, words []int64, key uint64) {
@@ -138,6 +153,202 @@ func selectNextPortable(dst []uint64, words []int64, state []uint64, limit uint6
 	}
 	for ; i < n; i++ {
 		dst[i>>6] |= (bit(mix(state[i]^uint64(words[i])) <= limit)) << (i & 63)
+	}
+}
+
+func probeCountsPortable(dst []int32, hashes []uint64, table []bucket) {
+	i, n := 0, len(hashes)
+	for ; i+8 <= n; i += 8 {
+		dst := dst[i : i+8 : i+8]
+		hashes := hashes[i : i+8 : i+8]
+		dst[0] = home(table, hashes[0]).count(hashes[0])
+		dst[1] = home(table, hashes[1]).count(hashes[1])
+		dst[2] = home(table, hashes[2]).count(hashes[2])
+		dst[3] = home(table, hashes[3]).count(hashes[3])
+		dst[4] = home(table, hashes[4]).count(hashes[4])
+		dst[5] = home(table, hashes[5]).count(hashes[5])
+		dst[6] = home(table, hashes[6]).count(hashes[6])
+		dst[7] = home(table, hashes[7]).count(hashes[7])
+	}
+	for ; i < n; i++ {
+		dst[i] = home(table, hashes[i]).count(hashes[i])
+	}
+}
+
+func drawBinomialPortable(left []float64, chance []float64, tally []float64, sum []float64, s0 []uint64, s1 []uint64, weight float64) {
+	chance = chance[:len(left)]
+	tally = tally[:len(left)]
+	sum = sum[:len(left)]
+	s0 = s0[:len(left)]
+	s1 = s1[:len(left)]
+	for i := range left {
+		if left[i] > 0.0 && chance[i] > 0.0 {
+			p := lesser(chance[i], 1.0-chance[i])
+			k := 0.0
+			mean := float64(left[i] * p)
+			if mean < 10.0 {
+				x := s0[i]
+				y := s1[i]
+				u := math.Float64frombits((x+y)>>12^0x3ff0000000000000) - 0.9999999999999999
+				y2 := y ^ x
+				x2 := x<<24 ^ x>>40 ^ y2 ^ y2<<16
+				y3 := y2<<37 ^ y2>>27
+				s0[i] = x2
+				s1[i] = y3
+				base := 1.0 - p
+				odds := p / base
+				mass := 1.0
+				power := left[i]
+				for power > 0.0 {
+					half := math.Floor(float64(power * 0.5))
+					mass = float64(mass * pick(power > half+half, base, 1.0))
+					base = float64(base * base)
+					power = half
+				}
+				end := lesser(left[i], 100.0)
+				top := float64((left[i] + 1.0) * odds)
+				for u > mass && k < end {
+					u = u - mass
+					k = k + 1.0
+					mass = float64(mass * (top/k - odds))
+				}
+			}
+			if mean >= 10.0 {
+				spq := math.Sqrt(float64(mean * (1.0 - p)))
+				b := float64(spq*2.53) + 1.15
+				a := float64(b*0.0248) + float64(p*0.01) - 0.0873
+				vr := 0.92 - 4.2/b
+				k = -1.0
+				for k < 0.0 {
+					x3 := s0[i]
+					y4 := s1[i]
+					u2 := math.Float64frombits((x3+y4)>>12^0x3ff0000000000000) - 0.9999999999999999
+					y5 := y4 ^ x3
+					x4 := x3<<24 ^ x3>>40 ^ y5 ^ y5<<16
+					y6 := y5<<37 ^ y5>>27
+					v := math.Float64frombits((x4+y6)>>12^0x3ff0000000000000) - 0.9999999999999999
+					y7 := y6 ^ x4
+					x5 := x4<<24 ^ x4>>40 ^ y7 ^ y7<<16
+					y8 := y7<<37 ^ y7>>27
+					s0[i] = x5
+					s1[i] = y8
+					u3 := u2 - 0.5
+					us := 0.5 - math.Abs(u3)
+					try := math.Floor(float64(((a+a)/us+b)*u3) + (mean + 0.5))
+					k = pick(try <= left[i], try, -1.0)
+					if k >= 0.0 && (us < 0.07 || v > vr) {
+						bits := math.Float64bits(float64(v*float64((5.1/b+2.83)*spq))/(a/float64(us*us)+b)) + 0x95f619980c433
+						f := math.Float64frombits(bits&0xfffffffffffff + 0x3fe6a09e667f3bcd)
+						s := (f - 1.0) / (f + 1.0)
+						square := float64(s * s)
+						log := float64((float64((float64((float64((float64((float64(square*0.18181818181818182)+0.2222222222222222)*square)+0.2857142857142857)*square)+0.4)*square)+0.6666666666666666)*square)+2.0)*s) + float64((math.Float64frombits(bits>>52^0x4330000000000000)-4.503599627371519e+15)*0.6931471805599453)
+						height := log
+						odds2 := p / (1.0 - p)
+						m := math.Floor(float64((left[i] + 1.0) * p))
+						afterM := left[i] - m + 1.0
+						afterK := left[i] - k + 1.0
+						bits2 := math.Float64bits((m+1.0)/float64(odds2*afterM)) + 0x95f619980c433
+						f2 := math.Float64frombits(bits2&0xfffffffffffff + 0x3fe6a09e667f3bcd)
+						s2 := (f2 - 1.0) / (f2 + 1.0)
+						square2 := float64(s2 * s2)
+						log2 := float64((float64((float64((float64((float64((float64(square2*0.18181818181818182)+0.2222222222222222)*square2)+0.2857142857142857)*square2)+0.4)*square2)+0.6666666666666666)*square2)+2.0)*s2) + float64((math.Float64frombits(bits2>>52^0x4330000000000000)-4.503599627371519e+15)*0.6931471805599453)
+						ratio := float64((m + 0.5) * log2)
+						bits3 := math.Float64bits(afterM/afterK) + 0x95f619980c433
+						f3 := math.Float64frombits(bits3&0xfffffffffffff + 0x3fe6a09e667f3bcd)
+						s3 := (f3 - 1.0) / (f3 + 1.0)
+						square3 := float64(s3 * s3)
+						log3 := float64((float64((float64((float64((float64((float64(square3*0.18181818181818182)+0.2222222222222222)*square3)+0.2857142857142857)*square3)+0.4)*square3)+0.6666666666666666)*square3)+2.0)*s3) + float64((math.Float64frombits(bits3>>52^0x4330000000000000)-4.503599627371519e+15)*0.6931471805599453)
+						ratio = ratio + float64((left[i]+1.0)*log3)
+						bits4 := math.Float64bits(float64(odds2*afterK)/(k+1.0)) + 0x95f619980c433
+						f4 := math.Float64frombits(bits4&0xfffffffffffff + 0x3fe6a09e667f3bcd)
+						s4 := (f4 - 1.0) / (f4 + 1.0)
+						square4 := float64(s4 * s4)
+						log4 := float64((float64((float64((float64((float64((float64(square4*0.18181818181818182)+0.2222222222222222)*square4)+0.2857142857142857)*square4)+0.4)*square4)+0.6666666666666666)*square4)+2.0)*s4) + float64((math.Float64frombits(bits4>>52^0x4330000000000000)-4.503599627371519e+15)*0.6931471805599453)
+						ratio = ratio + float64((k+0.5)*log4)
+						r := 1.0 / (m + 1.0)
+						square5 := float64(r * r)
+						rest := float64((float64((float64(square5*0.0007936507936507937)+-0.002777777777777778)*square5) + 0.08333333333333333) * r)
+						r2 := 1.0 / afterM
+						square6 := float64(r2 * r2)
+						rest2 := float64((float64((float64(square6*0.0007936507936507937)+-0.002777777777777778)*square6) + 0.08333333333333333) * r2)
+						ratio = ratio + (rest + rest2)
+						r3 := 1.0 / (k + 1.0)
+						square7 := float64(r3 * r3)
+						rest3 := float64((float64((float64(square7*0.0007936507936507937)+-0.002777777777777778)*square7) + 0.08333333333333333) * r3)
+						r4 := 1.0 / afterK
+						square8 := float64(r4 * r4)
+						rest4 := float64((float64((float64(square8*0.0007936507936507937)+-0.002777777777777778)*square8) + 0.08333333333333333) * r4)
+						k = pick(height <= ratio-(rest3+rest4), k, -1.0)
+					}
+				}
+			}
+			k = pick(chance[i] > p, left[i]-k, k)
+			left[i] = left[i] - k
+			tally[i] = tally[i] + k
+			sum[i] = sum[i] + float64(k*weight)
+		}
+	}
+}
+
+func startClassPortable(inner []float64, sampled []float64, first []float64, last []float64, weight []float64, tail []float64, moment []float64, matches float64, fold float64) {
+	sampled = sampled[:len(inner)]
+	first = first[:len(inner)]
+	last = last[:len(inner)]
+	weight = weight[:len(inner)]
+	tail = tail[:len(inner)]
+	moment = moment[:len(inner)]
+	for i := range inner {
+		rate := sampled[i] / inner[i]
+		mean := float64(matches * rate)
+		j := larger(larger(math.Floor(mean-float64(math.Sqrt(float64(mean*(1.0-rate)))*8.0)-20.0), matches+sampled[i]-inner[i]), 0.0)
+		w := 2.409919865102884e-181
+		total := w
+		first[i] = j
+		weight[i] = w
+		end := pick(j < fold, lesser(matches, sampled[i]), j)
+		for j < end && w > float64(total*2.842170943040401e-14) {
+			w = float64(w * (float64((matches-j)*(sampled[i]-j)) / float64((j+1.0)*(inner[i]-sampled[i]-matches+(j+1.0)))))
+			total = total + w
+			j = j + 1.0
+		}
+		last[i] = j
+		tail[i] = total
+		moment[i] = float64(total * mean)
+	}
+}
+
+func stepClassPortable(inner []float64, sampled []float64, first []float64, last []float64, weight []float64, tail []float64, moment []float64, chance []float64, matches float64, j float64) {
+	sampled = sampled[:len(inner)]
+	first = first[:len(inner)]
+	last = last[:len(inner)]
+	weight = weight[:len(inner)]
+	tail = tail[:len(inner)]
+	moment = moment[:len(inner)]
+	chance = chance[:len(inner)]
+	for i := range inner {
+		chance[i] = pick(j < last[i], 0.0, 1.0)
+		if j >= first[i] && j < last[i] {
+			chance[i] = weight[i] / larger(tail[i], weight[i])
+			moment[i] = moment[i] - float64(weight[i]*j)
+			tail[i] = tail[i] - weight[i]
+			weight[i] = float64(weight[i] * (float64((matches-j)*(sampled[i]-j)) / float64((j+1.0)*(inner[i]-sampled[i]-matches+(j+1.0)))))
+		}
+	}
+}
+
+func endClassPortable(inner []float64, sampled []float64, rows []float64, left []float64, used []float64, tail []float64, moment []float64, matches float64) {
+	sampled = sampled[:len(inner)]
+	rows = rows[:len(inner)]
+	left = left[:len(inner)]
+	used = used[:len(inner)]
+	tail = tail[:len(inner)]
+	moment = moment[:len(inner)]
+	for i := range inner {
+		if left[i] > 0.0 {
+			used[i] = used[i] + math.Floor(float64(left[i]*lesser(moment[i]/tail[i], matches))+0.5)
+		}
+		inner[i] = inner[i] - float64(rows[i]*matches)
+		sampled[i] = larger(lesser(sampled[i]-used[i], inner[i]), 0.0)
 	}
 }
 
@@ -304,22 +515,22 @@ func lessFloatsPortable(dst []uint64, a []float64, b []float64) {
 	}
 }
 
-func decimalWordsPortable(dst []int64, values []int64, scale uint8) {
+func decimalWordsPortable(dst []int64, values []int64, unit int64) {
 	i, n := 0, len(values)
 	for ; i+8 <= n; i += 8 {
 		dst := dst[i : i+8 : i+8]
 		values := values[i : i+8 : i+8]
-		dst[0] = decimalWord(values[0], scale)
-		dst[1] = decimalWord(values[1], scale)
-		dst[2] = decimalWord(values[2], scale)
-		dst[3] = decimalWord(values[3], scale)
-		dst[4] = decimalWord(values[4], scale)
-		dst[5] = decimalWord(values[5], scale)
-		dst[6] = decimalWord(values[6], scale)
-		dst[7] = decimalWord(values[7], scale)
+		dst[0] = decimalWord(values[0], unit)
+		dst[1] = decimalWord(values[1], unit)
+		dst[2] = decimalWord(values[2], unit)
+		dst[3] = decimalWord(values[3], unit)
+		dst[4] = decimalWord(values[4], unit)
+		dst[5] = decimalWord(values[5], unit)
+		dst[6] = decimalWord(values[6], unit)
+		dst[7] = decimalWord(values[7], unit)
 	}
 	for ; i < n; i++ {
-		dst[i] = decimalWord(values[i], scale)
+		dst[i] = decimalWord(values[i], unit)
 	}
 }
 

@@ -63,8 +63,7 @@ var powersOfTen = [...]int64{
 
 // decimalWord gives a whole number the word of that integer, and any other the
 // word of the nearest float, which SQL takes it to equal.
-func decimalWord(unscaled int64, scale uint8) int64 {
-	unit := powersOfTen[scale]
+func decimalWord(unscaled, unit int64) int64 {
 	switch {
 	case -1<<52 < unscaled && unscaled < 1<<52:
 		// Both operands are exact, and no fraction is small enough to round away.
