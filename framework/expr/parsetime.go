@@ -109,19 +109,19 @@ type unit struct {
 var units = func() map[string]unit {
 	all := map[string]unit{}
 	for spellings, u := range map[string]unit{
-		"microsecond us usec usecs":      {micros: 1},
-		"millisecond ms msec msecs":      {micros: 1000},
-		"second s sec secs":              {micros: second},
-		"minute m min mins":              {micros: minute},
-		"hour h hr hrs":                  {micros: hour},
-		"day d":                          {micros: day},
-		"week w":                         {micros: 7 * day},
-		"month mon mons":                 {months: 1},
-		"quarter qtr":                    {months: 3},
-		"year y yr yrs":                  {months: 12},
-		"decade dec decs":                {months: 120},
-		"century centuries c cent":       {months: 1200},
-		"millennium millennia mil mils ": {months: 12000},
+		"microsecond us usec usecs":     {micros: 1},
+		"millisecond ms msec msecs":     {micros: 1000},
+		"second s sec secs":             {micros: second},
+		"minute m min mins":             {micros: minute},
+		"hour h hr hrs":                 {micros: hour},
+		"day d":                         {micros: day},
+		"week w":                        {micros: 7 * day},
+		"month mon mons":                {months: 1},
+		"quarter qtr":                   {months: 3},
+		"year y yr yrs":                 {months: 12},
+		"decade dec decs":               {months: 120},
+		"century centuries c cent":      {months: 1200},
+		"millennium millennia mil mils": {months: 12000},
 	} {
 		names := strings.Fields(spellings)
 		u.name = names[0]
@@ -133,7 +133,7 @@ var units = func() map[string]unit {
 }()
 
 var (
-	intervalTerm = lazyRegexp(`^([+-]?) *(?:(\d{1,9}):([0-5]?\d)(?::([0-5]?\d)(\.\d*)?)?|(\d{1,9})-(1[01]|0?\d)\b|` +
+	intervalTerm = lazyRegexp(`^([+-]?) *(?:(\d{1,9}):([0-5]?\d)(?::([0-5]?\d)(\.\d*)?)?(?: |$)|(\d{1,9})-(1[01]|0?\d)\b|` +
 		`(\d{1,18}|\B)(\.\d*)? *([a-z]*))[ ,]*`)
 	isoInterval = lazyRegexp(`^p([-\d.]+y)?([-\d.]+m)?([-\d.]+w)?([-\d.]+d)?(?:t([-\d.]+h)?([-\d.]+m)?([-\d.]+s)?)?$`)
 )
@@ -154,7 +154,7 @@ func ParseInterval(s string) (months, micros int64, err error) {
 			return 0, 0, invalid(s, "interval")
 		}
 		rest = rest[len(m[0]):]
-		term, ok := readTerm(m, strings.Contains(rest, ":"))
+		term, ok := readTerm(m, rest)
 		if (m[1] == "-") != ago {
 			term.months, term.micros = -term.months, -term.micros
 		}
@@ -168,14 +168,16 @@ func ParseInterval(s string) (months, micros int64, err error) {
 
 // readTerm returns the size of a match of intervalTerm. A bare number counts
 // seconds, or days if a time follows.
-func readTerm(m []string, beforeClock bool) (term unit, ok bool) {
+func readTerm(m []string, rest string) (term unit, ok bool) {
 	switch {
 	case m[2] != "":
 		return unit{micros: atoi(m[2])*hour + atoi(m[3])*minute + atoi(m[4])*second + fractionOf(m[5], second)}, true
 	case m[6] != "":
 		return unit{months: 12*atoi(m[6]) + atoi(m[7])}, true
-	case m[10] == "" && beforeClock:
+	case m[10] == "" && strings.Contains(rest, ":"):
 		m[10] = "day"
+	case m[10] == "" && rest != "":
+		return term, false
 	}
 	u, ok := units[cmp.Or(m[10], "second")]
 	whole, err := multiply(atoi(m[8]), max(u.months, u.micros))
