@@ -85,7 +85,7 @@ func (s side) filter(conds []*expr.Expr) (side, []*expr.Expr, error) {
 	if len(own) == 0 {
 		return s, conds, nil
 	}
-	pass, err := expr.Filter(s, own...)
+	pass, err := s.passing(own)
 	if err != nil {
 		return s, nil, err
 	}
@@ -201,16 +201,17 @@ type operands struct {
 // index sorts the conditions into keys, bounds and the residual.
 func (l *layer) index(conds []*expr.Expr, compared []comparison) error {
 	var equal, bounds []operands
+	build, probe := &view{node: l.build.node}, &view{node: l.probe.node}
 	for i, c := range compared {
 		if c.op == "" || c.op == expr.Ne {
 			l.residual = append(l.residual, conds[i])
 			continue
 		}
-		builds, err := expr.Eval(c.build, l.build)
+		builds, err := expr.Eval(c.build, build)
 		if err != nil {
 			return err
 		}
-		probes, err := expr.Eval(c.probe, l.probe)
+		probes, err := expr.Eval(c.probe, probe)
 		if err != nil {
 			return err
 		}

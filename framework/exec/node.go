@@ -10,7 +10,7 @@ import (
 )
 
 // node is a list of weighted tuples, each with one row of each of a few
-// relations. It is immutable, and is an [expr.Input].
+// relations. It is immutable.
 type node struct {
 	parts   []part // ascending by relation
 	size    int
@@ -73,17 +73,30 @@ func gather[T int32 | int64 | uint64](src []T, at []int32) []T {
 	return dst
 }
 
-// Len implements [expr.Input].
-func (n *node) Len() int { return n.size }
+// view is a node as an [expr.Input]. It gathers each column once.
+type view struct {
+	*node
+	refs    []expr.Ref
+	vectors []*column.Vector
+}
 
-// Column implements [expr.Input].
-func (n *node) Column(ref expr.Ref) *column.Vector {
-	p := n.part(ref.Rel)
-	v := p.table.Column(ref.Name)
+func (v *view) Len() int { return v.size }
+
+func (v *view) Column(ref expr.Ref) *column.Vector {
+	p := v.part(ref.Rel)
 	if p.rows == nil {
-		return v
+		return p.table.Column(ref.Name)
 	}
-	return v.Take(p.rows)
+	i := slices.Index(v.refs, ref)
+	if i < 0 {
+		i, v.refs, v.vectors = len(v.refs), append(v.refs, ref), append(v.vectors, p.table.Column(ref.Name).Take(p.rows))
+	}
+	return v.vectors[i]
+}
+
+// passing returns the tuples that meet all the conditions.
+func (n *node) passing(conds []*expr.Expr) (column.Bitmap, error) {
+	return expr.Filter(&view{node: n}, conds...)
 }
 
 func (n *node) part(rel int) part {
@@ -99,10 +112,10 @@ func (n *node) rels() query.Set {
 }
 
 func (n *node) eval(exprs []*expr.Expr) ([]*column.Vector, error) {
-	vectors := make([]*column.Vector, len(exprs))
+	in, vectors := &view{node: n}, make([]*column.Vector, len(exprs))
 	for i, e := range exprs {
 		var err error
-		if vectors[i], err = expr.Eval(e, n); err != nil {
+		if vectors[i], err = expr.Eval(e, in); err != nil {
 			return nil, err
 		}
 	}
@@ -177,7 +190,7 @@ func (n *node) matching(conds []*expr.Expr) (*node, error) {
 	if len(conds) == 0 {
 		return n, nil
 	}
-	pass, err := expr.Filter(n, conds...)
+	pass, err := n.passing(conds)
 	if err != nil {
 		return nil, err
 	}

@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/cardctl/cardctl/framework/column"
-	"github.com/cardctl/cardctl/framework/expr"
 )
 
 // pairRows is the most pairs that are tried at once.
@@ -190,7 +189,7 @@ func (w *walker) flush() error {
 	if len(l.residual) == 0 {
 		return w.yield(probes, builds)
 	}
-	pass, err := expr.Filter(l.probe.weighted(nil).take(probes).with(l.build.weighted(nil).take(builds).parts...), l.residual...)
+	pass, err := l.probe.weighted(nil).take(probes).with(l.build.weighted(nil).take(builds).parts...).passing(l.residual)
 	if err != nil {
 		return err
 	}

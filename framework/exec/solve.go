@@ -72,7 +72,7 @@ func (p plan) filter() (plan, error) {
 		if len(own) == 0 || isTest(n.join) {
 			continue
 		}
-		pass, err := expr.Filter(n, own...)
+		pass, err := n.passing(own)
 		if err != nil {
 			return p, err
 		}
