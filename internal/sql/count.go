@@ -1,0 +1,74 @@
+package sql
+
+import (
+	"github.com/sqlc-dev/oliphant/ast"
+
+	"github.com/cardctl/cardctl/framework/expr"
+	"github.com/cardctl/cardctl/framework/query"
+)
+
+// statement returns a query that has as many rows as the statement's answer.
+func (b *binder) statement(s *ast.SelectStmt) *query.Query {
+	count := loneCount(s)
+	if count == nil {
+		return b.seal(b.rowsOf(s))
+	}
+	if s.HavingClause == nil && s.LimitCount == nil && s.LimitOffset == nil && s.IntoClause == nil &&
+		len(s.SortClause)+len(s.DistinctClause)+len(s.WindowClause)+len(s.LockingClause)+len(count.AggOrder) == 0 {
+		return b.seal(b.counted(s, count))
+	}
+
+	// The other clauses can only take the count's row away, and then it counts 0.
+	counted := b.counted(s, count)
+	warnings := len(b.warnings)
+	row := b.rowsOf(s)
+	b.warnings = b.warnings[:warnings]
+	if w := b.window(s, forExistence); w == nil && s.HavingClause == nil {
+		return b.seal(counted)
+	}
+	counted = b.derive(counted)
+	exists := b.derive(row).from[0]
+	exists.Join = query.Semi
+	counted.from = append(counted.from, exists)
+	return b.seal(counted)
+}
+
+func (b *binder) rowsOf(s *ast.SelectStmt) *block {
+	k := b.query(s, nil, forCount).block
+	k.outputs = nil
+	return k
+}
+
+// loneCount returns the COUNT that is all of a select list without GROUP BY.
+func loneCount(s *ast.SelectStmt) *ast.FuncCall {
+	if len(s.TargetList) != 1 || len(s.GroupClause) > 0 {
+		return nil
+	}
+	f := s.TargetList[0].GetResTarget().Val.GetFuncCall()
+	if f == nil || f.Over != nil || builtinName(f.Funcname) != "count" {
+		return nil
+	}
+	return f
+}
+
+// counted returns the rows that a COUNT in a statement's select list counts.
+func (b *binder) counted(s *ast.SelectStmt, count *ast.FuncCall) *block {
+	ctes := b.with(s.WithClause, nil)
+	sel := b.newSelection(count.Location, s, ctes, forCount)
+	k, c := sel.input, sel.early("the argument of an aggregate")
+	if count.AggFilter != nil {
+		conds := c.conditions(count.AggFilter)
+		k.where = append(k.where, conds...)
+	}
+	if arg := b.aggregateArg(count, "count"); arg != nil {
+		values := c.row(arg)
+		if arg.GetRowExpr() == nil { // a row is counted even if its fields are NULL
+			k.where = append(k.where, b.not(count.Location, b.call(count.Location, expr.IsNull, values[0])))
+		}
+		if count.AggDistinct {
+			k.outputs, k.distinct = values, true
+		}
+	}
+	b.checkUnused(ctes, nil)
+	return k
+}

@@ -1,0 +1,92 @@
+package sql
+
+import (
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/sqlc-dev/oliphant/ast"
+
+	"github.com/cardctl/cardctl/framework/column"
+	"github.com/cardctl/cardctl/framework/expr"
+	"github.com/cardctl/cardctl/framework/fault"
+	"github.com/cardctl/cardctl/internal/suggest"
+)
+
+func wordSet(words string) map[string]bool {
+	set := map[string]bool{}
+	for word := range strings.FieldsSeq(words) {
+		set[word] = true
+	}
+	return set
+}
+
+// The functions of PostgreSQL that cannot be evaluated, but of which it is known
+// what they do to the number of rows.
+var (
+	otherAggregates = wordSet(`any_value array_agg bit_and bit_or bit_xor corr covar_pop covar_samp
+		json_agg json_agg_strict json_object_agg jsonb_agg jsonb_agg_strict jsonb_object_agg mode
+		percentile_cont percentile_disc range_agg range_intersect_agg regr_avgx regr_avgy regr_count
+		regr_intercept regr_r2 regr_slope regr_sxx regr_sxy regr_syy stddev stddev_pop stddev_samp
+		string_agg var_pop var_samp variance xmlagg`)
+	setFunctions = wordSet(`generate_series generate_subscripts unnest string_to_table ts_debug ts_parse ts_stat
+		regexp_matches regexp_split_to_table json_array_elements json_array_elements_text json_each
+		json_each_text json_object_keys json_populate_recordset json_to_recordset jsonb_array_elements
+		jsonb_array_elements_text jsonb_each jsonb_each_text jsonb_object_keys jsonb_path_query
+		jsonb_path_query_tz jsonb_populate_recordset jsonb_to_recordset`)
+	otherScalars = wordSet(`age array_length array_to_string cardinality clock_timestamp decode encode format
+		gen_random_uuid initcap json_build_array json_build_object jsonb_build_array jsonb_build_object
+		like_escape md5 overlaps quote_ident quote_literal random row_to_json similar_to_escape
+		string_to_array to_char to_date to_json to_jsonb to_number to_timestamp width_bucket`)
+)
+
+var (
+	clockFunctions = wordSet("now transaction_timestamp statement_timestamp")
+	scalarNames    = sync.OnceValue(func() map[string]bool { return wordSet(strings.Join(expr.Functions(), " ")) })
+)
+
+func (c *clause) function(f *ast.FuncCall) *expr.Expr {
+	at, name := f.Location, builtinName(f.Funcname)
+	_, isAggregate := aggregateFuncs[name]
+	_, isType := castKinds[name]
+	if name == "extract" {
+		name = "date_part"
+	}
+	switch {
+	case f.Over != nil:
+		c.unsupported(at, "the window function "+name+"()", "")
+	case isAggregate:
+		return c.aggregate(f, name)
+	case otherAggregates[name]:
+		c.unsupported(at, "the aggregate "+name+"()", "")
+	case setFunctions[name]:
+		c.refuseSetFunction(f, name)
+	case !scalarNames()[name] && !clockFunctions[name] && !isType:
+		c.fail(at, fault.Unsupported, "the function %s() is not supported%s", name, functionHint(name))
+	case hasAggregateSyntax(f):
+		c.fail(at, fault.Syntax, "%s() is not an aggregate", name)
+	case f.FuncVariadic:
+		c.unsupported(at, "VARIADIC", "")
+	case clockFunctions[name] && len(f.Args) == 0:
+		return expr.Lit(column.TimestampValue(c.now()))
+	case isType && len(f.Args) == 1: // such as date(x)
+		return c.convert(at, c.scalar(f.Args[0]), &ast.TypeName{Names: f.Funcname})
+	}
+	return c.call(at, expr.Op(name), c.scalars(f.Args)...)
+}
+
+func (b *binder) refuseSetFunction(f *ast.FuncCall, name string) {
+	b.unsupported(f.Location, "the set-returning function "+name+"()", "")
+}
+
+func hasAggregateSyntax(f *ast.FuncCall) bool {
+	return f.AggStar || f.AggDistinct || f.AggWithinGroup || f.AggFilter != nil || len(f.AggOrder) > 0
+}
+
+func functionHint(name string) string {
+	if otherScalars[name] {
+		return ""
+	}
+	return suggest.Hint(name, slices.Concat(slices.Sorted(maps.Keys(aggregateFuncs)), expr.Functions(), []string{"now", "coalesce"}))
+}

@@ -1,0 +1,140 @@
+package sql
+
+import (
+	"strings"
+	"unicode/utf8"
+
+	"github.com/cardctl/cardctl/framework/fault"
+	"github.com/cardctl/cardctl/internal/sql/scan"
+)
+
+// The limits on a statement. docs/sql.md lists them.
+const (
+	maxBytes    = 1 << 20
+	maxNesting  = 200     // of parentheses, brackets and CASE
+	maxChain    = 4000    // tokens in operands that are still open
+	maxReparsed = 1 << 19 // tokens that the parser may read again
+	maxWork     = 1 << 19 // nodes in the bound statement
+	maxDepth    = 200     // of queries within queries
+	maxWarnings = 20
+)
+
+// guard keeps from the parser the text that would stall it or overflow its
+// stack, in one linear scan.
+//
+// The parser cannot tell a subquery in extra parentheses from an expression that
+// starts with one, so it tries again at each "(" in a run before SELECT. A token
+// is thus read as often as the product of the runs around it.
+type guard struct {
+	level    // the innermost
+	outer    []level
+	run      int // the "(" just read
+	reparsed int
+
+	questions []int      // the offset of each "?"
+	numbered  bool       // whether there is a $n
+	params    scan.Token // the "-- params:" comment
+}
+
+// level describes one pair of parentheses or brackets, or one CASE.
+type level struct {
+	isCase bool
+	reads  int // how often the parser may read a token here
+	base   int // the chain of the enclosing level
+	chain  int // base, plus the tokens since the last separator
+}
+
+func inspect(text string) (*guard, error) {
+	if err := checkBytes(text); err != nil {
+		return nil, err
+	}
+	g := &guard{level: level{reads: 1}}
+	for t := scan.Next(text, 0); t.Kind != scan.End; t = scan.Next(text, t.End()) {
+		if t.Kind == scan.Comment {
+			if _, ok := t.Directive("params"); ok {
+				g.params = t
+			}
+			continue
+		}
+		g.read(t)
+		switch {
+		case len(g.outer) > maxNesting:
+			return nil, errorAt(t.Start, fault.Limit, "the statement nests more than %d deep", maxNesting)
+		case g.chain > maxChain:
+			return nil, errorAt(t.Start, fault.Limit, "an expression is longer than %d words and symbols; split it", maxChain)
+		case g.reparsed > maxReparsed:
+			return nil, errorAt(t.Start, fault.Limit, "too many nested subqueries start with \"((\"; remove the spare parentheses, or use WITH")
+		case g.numbered && len(g.questions) > 0:
+			return nil, errorAt(t.Start, fault.Syntax, "the statement has parameters of both forms, ? and $1; use one")
+		}
+	}
+	return g, nil
+}
+
+func checkBytes(text string) error {
+	if len(text) > maxBytes {
+		return errorAt(0, fault.Limit, "the statement has %d bytes, and the limit is %d", len(text), maxBytes)
+	}
+	if at := strings.IndexByte(text, 0); at >= 0 {
+		return errorAt(at, fault.Syntax, "the statement holds a NUL byte; save it as UTF-8")
+	}
+	if utf8.ValidString(text) {
+		return nil
+	}
+	at := 0
+	for {
+		r, size := utf8.DecodeRuneInString(text[at:])
+		if r == utf8.RuneError && size <= 1 {
+			return errorAt(at, fault.Syntax, "the statement is not valid UTF-8")
+		}
+		at += size
+	}
+}
+
+func (g *guard) read(t scan.Token) {
+	run := g.run
+	g.run = 0
+	g.chain++
+	g.reparsed += g.reads - 1
+	switch {
+	case t.Text == "(":
+		g.open(false)
+		g.run = run + 1
+	case t.Text == "[", t.Is("case"):
+		g.open(t.Kind == scan.Word)
+	case t.Text == ")", t.Text == "]":
+		for g.isCase {
+			g.close()
+		}
+		g.close()
+	case t.Is("end") && g.isCase:
+		g.close()
+	case t.Text == ",", t.Text == ";", t.Is("and"), t.Is("or"), t.Is("when"), t.Is("union"):
+		g.chain = g.base
+	case t.Text == "?":
+		g.questions = append(g.questions, t.Start)
+	case t.Kind == scan.Param:
+		g.numbered = true
+	case run > 1 && (t.Is("select") || t.Is("with") || t.Is("values") || t.Is("table")):
+		g.repeat(run)
+	}
+}
+
+// repeat notes that the innermost levels are a run of "(" before a query.
+func (g *guard) repeat(run int) {
+	for i := 1; i < run; i++ {
+		g.outer[len(g.outer)-i].reads *= run - i
+	}
+	g.reads *= run
+}
+
+func (g *guard) open(isCase bool) {
+	g.outer = append(g.outer, g.level)
+	g.isCase, g.base = isCase, g.chain
+}
+
+func (g *guard) close() {
+	if last := len(g.outer) - 1; last >= 0 {
+		g.level, g.outer = g.outer[last], g.outer[:last]
+	}
+}

@@ -1,0 +1,107 @@
+// Package sql parses PostgreSQL's dialect and binds it to a [query.Query].
+//
+// While a statement is bound, each relation has a number of its own, so a
+// subquery can name a column of any query around it. A subquery sheds that
+// correlation as it becomes a relation of its parent; derived relations are
+// therefore always self-contained. The binder lowers each construct in one
+// plain way, and leaves it to package rewrite to find the simplest form.
+//
+// Nothing is dropped in silence: a construct is lowered, refused by name, or,
+// where it cannot change the answer, named in a warning. The binder knows no
+// keys, so it cannot prove that a scalar subquery returns only one row.
+package sql
+
+import (
+	"slices"
+	"time"
+
+	"github.com/cardctl/cardctl/framework/column"
+	"github.com/cardctl/cardctl/framework/query"
+	"github.com/cardctl/cardctl/internal/rewrite"
+)
+
+// Catalog supplies the tables that a statement may name.
+type Catalog interface {
+	// Tables lists their names. A name may have the form "schema.table".
+	Tables() []string
+	// Schema is called only for tables that the SQL names, with the exact name.
+	Schema(name string) (column.Schema, error)
+}
+
+// Options adjusts how a statement is bound.
+type Options struct {
+	// Params holds the values of $1, $2, ..., or of each ? in turn. A text
+	// value adapts to its use, as a quoted constant does. A "-- params:" comment
+	// in the statement takes their place.
+	Params []column.Value
+	// AllowParams makes a parameter without a value an expr.Unknown node.
+	AllowParams bool
+	// AllowUnknown makes a condition of WHERE, ON or HAVING that cannot be
+	// evaluated an expr.Unknown node, and names it in a warning.
+	AllowUnknown bool
+	// Now is the value of now(). If it is zero, the clock is read.
+	Now time.Time
+}
+
+// Statement is a bound statement.
+type Statement struct {
+	// Query has as many rows as the answer.
+	Query *query.Query
+	// Input is Query less the windows and one-row aggregates at its top. It is
+	// what estimators are asked.
+	Input *query.Query
+	// Warnings names what was ignored or assumed.
+	Warnings []string
+
+	above []*query.Query // what was taken off Query, innermost first
+}
+
+// Bind parses one SELECT statement and resolves its names and types. Its errors
+// are of type [*Error].
+func Bind(text string, cat Catalog, opts Options) (*Statement, error) {
+	src, stmt, err := parse(text)
+	if err != nil {
+		return nil, err
+	}
+	b := &binder{source: src, catalog: cat, opts: opts}
+	var bound *query.Query
+	if refusal := try(func() { b.readParams(); bound = b.statement(stmt) }); refusal != nil {
+		return nil, refusal
+	}
+	s := &Statement{Query: rewrite.Count(bound), Warnings: b.warnings}
+	s.findInput()
+	return s, nil
+}
+
+func (s *Statement) findInput() {
+	s.Input = s.Query
+	for s.Input.Window != nil || isOneRow(s.Input) {
+		s.above = slices.Insert(s.above, 0, s.Input)
+		below := *s.Input
+		if below.Window != nil {
+			below.Window = nil
+		} else {
+			below.Distinct = false
+		}
+		s.Input = rewrite.Count(&below)
+	}
+}
+
+func isOneRow(q *query.Query) bool { return q.Distinct && len(q.Select) == 0 }
+
+// Finish turns the rows of Input into the answer. It never decreases as its
+// argument grows, so it also maps the ends of an interval.
+func (s *Statement) Finish(inputRows float64) float64 {
+	rows := inputRows
+	for _, q := range s.above {
+		if q.Window == nil {
+			rows = 1
+			continue
+		}
+		rows = max(0, rows-float64(q.Window.Offset))
+		if q.Window.Limit != query.NoLimit {
+			rows = min(rows, float64(q.Window.Limit))
+		}
+	}
+	return rows
+}
