@@ -8,9 +8,10 @@ import (
 )
 
 // dropUnread removes a relation that nothing reads and that neither adds nor
-// removes a row.
+// removes a row. The first stays, since the input of a one-row aggregate is
+// worth estimating.
 func (b *block) dropUnread(rel int) bool {
-	if !b.keepsRows(rel) || b.reads(rel) > 0 || !b.removable(rel) {
+	if rel == 0 || !b.keepsRows(rel) || b.reads(rel) > 0 {
 		return false
 	}
 	b.From = slices.Delete(b.From, rel, rel+1)

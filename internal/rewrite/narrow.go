@@ -69,12 +69,13 @@ func projection(q *query.Query) *query.Query {
 }
 
 // ignoresRepeats reports whether b's result is the same however often each row
-// of a relation occurs. Below a join, removing repeats early is worth keeping.
+// of a relation occurs. It says no below a join, where removing repeats early
+// saves work, and below a one-row aggregate, whose input's size is reported.
 func (b *block) ignoresRepeats(rel int) bool {
 	if join := b.From[rel].Join; join == query.Semi || join == query.Anti || join == query.Mark {
 		return true
 	}
-	return len(b.From) == 1 && b.Distinct && !slices.ContainsFunc(b.Aggregates, func(a query.Aggregate) bool {
+	return len(b.From) == 1 && b.Distinct && len(b.Select) > 0 && !slices.ContainsFunc(b.Aggregates, func(a query.Aggregate) bool {
 		return !a.Distinct && a.Func != query.Min && a.Func != query.Max
 	})
 }
