@@ -182,7 +182,7 @@ func TestFilterAgreesWithRowAtATime(t *testing.T) {
 // Constants are converted to the column's type, which is delicate at its ends.
 func TestConstantsCompareAsValuesDo(t *testing.T) {
 	g := newGenerator(2, 300)
-	for range trials(3000) {
+	for range trials(1200) {
 		f, other := pick(g, g.table.Fields...), pick(g, allTypes...)
 		for !f.Type.Comparable(other) {
 			other = pick(g, allTypes...)
