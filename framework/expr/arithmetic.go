@@ -66,6 +66,9 @@ func numeric(exact func(a, b int64) (int64, error), inexact func(a, b float64) (
 			return onFloats(inexact)(e, []operand{args[0].asFloat(), args[1].asFloat()}, n)
 		}
 		_, upA, upB := scaled(args[0].Type.Scale, args[1].Type.Scale)
+		if upA == upB {
+			return onInts(exact)(e, args, n)
+		}
 		return onInts(func(a, b int64) (int64, error) {
 			a, errA := multiply(a, upA)
 			b, errB := multiply(b, upB)

@@ -1,7 +1,7 @@
 package expr
 
 import (
-	"cmp"
+	"math"
 	"slices"
 	"strings"
 
@@ -95,98 +95,36 @@ func holds(op Op, a, b operand, n int) column.Bitmap {
 
 // rows compares two vectors row by row.
 func (o ordering) rows(a, b *column.Vector) column.Bitmap {
-	n, accept := a.Len(), o.accept
-	switch {
-	case a.Type.Kind.Layout() == column.Coded:
-		return rowsWhere(n, func(i int) bool { return accept[1+strings.Compare(a.Dict[a.Codes[i]], b.Dict[b.Codes[i]])] })
-	case a.Type.Kind == float || b.Type.Kind == float:
-		set := column.NewBitmap(n)
+	n := a.Len()
+	if a.Type.Kind.Layout() == column.Coded {
+		return rowsWhere(n, func(i int) bool { return o.accept[1+strings.Compare(a.Dict[a.Codes[i]], b.Dict[b.Codes[i]])] })
+	}
+	set := column.NewBitmap(n)
+	if a.Type.Kind == float || b.Type.Kind == float {
 		kernels.CompareFloats(set, o.kernel, floatsOf(a), floatsOf(b), nil, nil)
-		return set
-	case a.Type == b.Type:
-		set := column.NewBitmap(n)
-		kernels.CompareInts(set, o.kernel, a.Ints, b.Ints, nil, nil)
 		return set
 	}
 	up, down := factors(a.Type, b.Type)
-	return rowsWhere(n, func(i int) bool {
-		x, errX := multiply(a.Ints[i], up)
-		y, errY := multiply(b.Ints[i], down)
-		if errX != nil || errY != nil {
-			return accept[1+column.Compare(a.Value(i), b.Value(i))]
-		}
-		return accept[1+cmp.Compare(x, y)]
-	})
+	xs, fitsA := times(a.Ints, up)
+	ys, fitsB := times(b.Ints, down)
+	if !fitsA || !fitsB {
+		return rowsWhere(n, func(i int) bool { return o.accept[1+column.Compare(a.Value(i), b.Value(i))] })
+	}
+	kernels.CompareInts(set, o.kernel, xs, ys, nil, nil)
+	return set
 }
 
-func testIn(e *Expr, in Input) truth {
-	n := in.Len()
-	a := evaluate(e.Args[0], in).expand(n)
-	list := make([]*Expr, 0, len(e.Args)-1)
-	var others []*Expr
-	for _, arg := range e.Args[1:] {
-		if isConst(arg) && arg.Value.Valid && a.Type.Kind != column.Null {
-			list = append(list, arg)
-		} else {
-			others = append(others, arg)
+// times returns the values multiplied by a positive factor, unless one overflows.
+func times(values []int64, factor int64) ([]int64, bool) {
+	if factor == 1 {
+		return values, true
+	}
+	out, limit := make([]int64, len(values)), math.MaxInt64/factor
+	for i, x := range values {
+		if x > limit || x < -limit {
+			return nil, false
 		}
+		out[i] = x * factor
 	}
-	out := newTruth(among(a.Vector, list), a.nulls(n), a.failures)
-	for _, arg := range others {
-		out = out.or(compare(Eq, a, evaluate(arg, in), n), n)
-	}
-	return out
-}
-
-// shortList is the longest IN list that is tested a value at a time, and not
-// through a set.
-const shortList = 8
-
-// among returns the rows of v that equal one of the constants.
-func among(v *column.Vector, list []*Expr) column.Bitmap {
-	if v.Type.Kind.Layout() == column.Coded {
-		set := make(map[string]bool, len(list))
-		for _, c := range list {
-			set[c.Value.Text] = true
-		}
-		return textsWhere(v, func(s string) bool { return set[s] })
-	}
-	yes, scratch := column.NewBitmap(v.Len()), column.NewBitmap(v.Len())
-	var points []int64
-	for _, c := range list {
-		if s := spanOf(v.Type, Eq, c.Value); s.lo == s.hi && len(list) > shortList {
-			points = append(points, s.lo)
-		} else if s.lo <= s.hi {
-			s.fill(scratch, v)
-			yes.Or(scratch)
-		}
-	}
-	if points != nil {
-		yes.Or(amongPoints(v, points))
-	}
-	return yes
-}
-
-// amongPoints returns the rows of v whose stored value, or rank, is a point.
-func amongPoints(v *column.Vector, points []int64) column.Bitmap {
-	xs := v.Ints
-	if v.Type.Kind == float {
-		xs = make([]int64, len(v.Floats))
-		for i, f := range v.Floats {
-			xs[i] = rank(f)
-		}
-	}
-	lo := slices.Min(points)
-	if width := uint64(slices.Max(points) - lo); width < 256*uint64(len(points)) {
-		set := column.NewBitmap(int(width) + 2) // the last bit stands for every value outside
-		for _, p := range points {
-			set.Set(int(p - lo))
-		}
-		return rowsWhere(len(xs), func(i int) bool { return set.Has(int(min(uint64(xs[i]-lo), width+1))) })
-	}
-	set := make(map[int64]bool, len(points))
-	for _, p := range points {
-		set[p] = true
-	}
-	return rowsWhere(len(xs), func(i int) bool { return set[xs[i]] })
+	return out, true
 }

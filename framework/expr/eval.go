@@ -41,6 +41,9 @@ func runnable(e *Expr, in Input) error {
 		}
 	}
 	for _, arg := range e.Args {
+		if isConst(arg) { // spares a long IN list the calls
+			continue
+		}
 		if err := runnable(arg, in); err != nil {
 			return err
 		}

@@ -3,7 +3,14 @@
 // on full data.
 //
 // Expressions are immutable trees. The constructors check types and fold
-// constants, so a tree that they return can be evaluated.
+// constants, so a tree that they return can be evaluated. Evaluation changes
+// neither a tree nor its input, and is safe for concurrent use.
+//
+// The meaning of each operator is PostgreSQL's; docs/expressions.md lists them,
+// and the departures. Every branch of a CASE, an AND or an OR is computed for
+// all rows, and a failure counts only in a row whose value depends on it. Guards
+// therefore work in any order, but a costly branch that few rows take is paid
+// for by all.
 package expr
 
 import (

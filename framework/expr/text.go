@@ -228,11 +228,11 @@ func padding(join func(s, fill string) string) form {
 }
 
 func repeat(a []column.Value) (column.Value, error) {
-	times := min(max(a[1].Int, 0), maxText+1)
-	if times*int64(len(a[0].Text)) > maxText {
+	count := min(max(a[1].Int, 0), maxText+1)
+	if count*int64(len(a[0].Text)) > maxText {
 		return column.Value{}, errTooLong
 	}
-	return column.TextValue(strings.Repeat(a[0].Text, int(times))), nil
+	return column.TextValue(strings.Repeat(a[0].Text, int(count))), nil
 }
 
 func replace(a []column.Value) (column.Value, error) {
