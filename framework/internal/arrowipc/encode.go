@@ -3,7 +3,9 @@
 //
 // Every type, value and NULL survives the round trip, down to the bits of a
 // float. What a vector leaves arbitrary does not: dictionaries arrive compact.
-// Both directions copy the rows.
+//
+// Streams go only from the host to a plugin. Arrow's reader allocates whatever
+// a stream's metadata claims, so one damaged byte can exhaust its memory.
 package arrowipc
 
 import (

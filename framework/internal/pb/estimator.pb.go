@@ -2765,6 +2765,100 @@ func (x *FetchCall) GetRequests() []*Fetch {
 	return nil
 }
 
+// A column that a plugin sends. Its values are in the one list that suits its
+// kind, in the form of an Expr's constant.
+type Values struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Kind          Kind                   `protobuf:"varint,1,opt,name=kind,enum=cardctl.plugin.v1.Kind" json:"kind,omitempty"`
+	Scale         uint32                 `protobuf:"varint,2,opt,name=scale" json:"scale,omitempty"`
+	IntValues     []int64                `protobuf:"zigzag64,3,rep,packed,name=int_values,json=intValues" json:"int_values,omitempty"` // also for KIND_NULL
+	FloatValues   []float64              `protobuf:"fixed64,4,rep,packed,name=float_values,json=floatValues" json:"float_values,omitempty"`
+	TextValues    []string               `protobuf:"bytes,5,rep,name=text_values,json=textValues" json:"text_values,omitempty"`
+	BytesValues   [][]byte               `protobuf:"bytes,6,rep,name=bytes_values,json=bytesValues" json:"bytes_values,omitempty"`
+	Nulls         []int32                `protobuf:"varint,7,rep,packed,name=nulls" json:"nulls,omitempty"` // the positions whose values stand for NULL
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Values) Reset() {
+	*x = Values{}
+	mi := &file_estimator_proto_msgTypes[40]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Values) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Values) ProtoMessage() {}
+
+func (x *Values) ProtoReflect() protoreflect.Message {
+	mi := &file_estimator_proto_msgTypes[40]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Values.ProtoReflect.Descriptor instead.
+func (*Values) Descriptor() ([]byte, []int) {
+	return file_estimator_proto_rawDescGZIP(), []int{40}
+}
+
+func (x *Values) GetKind() Kind {
+	if x != nil {
+		return x.Kind
+	}
+	return Kind_KIND_NULL
+}
+
+func (x *Values) GetScale() uint32 {
+	if x != nil {
+		return x.Scale
+	}
+	return 0
+}
+
+func (x *Values) GetIntValues() []int64 {
+	if x != nil {
+		return x.IntValues
+	}
+	return nil
+}
+
+func (x *Values) GetFloatValues() []float64 {
+	if x != nil {
+		return x.FloatValues
+	}
+	return nil
+}
+
+func (x *Values) GetTextValues() []string {
+	if x != nil {
+		return x.TextValues
+	}
+	return nil
+}
+
+func (x *Values) GetBytesValues() [][]byte {
+	if x != nil {
+		return x.BytesValues
+	}
+	return nil
+}
+
+func (x *Values) GetNulls() []int32 {
+	if x != nil {
+		return x.Nulls
+	}
+	return nil
+}
+
 type Ranks struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Ranks         []int64                `protobuf:"varint,1,rep,packed,name=ranks" json:"ranks,omitempty"`
@@ -2774,7 +2868,7 @@ type Ranks struct {
 
 func (x *Ranks) Reset() {
 	*x = Ranks{}
-	mi := &file_estimator_proto_msgTypes[40]
+	mi := &file_estimator_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2786,7 +2880,7 @@ func (x *Ranks) String() string {
 func (*Ranks) ProtoMessage() {}
 
 func (x *Ranks) ProtoReflect() protoreflect.Message {
-	mi := &file_estimator_proto_msgTypes[40]
+	mi := &file_estimator_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2799,7 +2893,7 @@ func (x *Ranks) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Ranks.ProtoReflect.Descriptor instead.
 func (*Ranks) Descriptor() ([]byte, []int) {
-	return file_estimator_proto_rawDescGZIP(), []int{40}
+	return file_estimator_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *Ranks) GetRanks() []int64 {
@@ -2813,7 +2907,7 @@ type Fetch struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Port          *Port                  `protobuf:"bytes,1,opt,name=port" json:"port,omitempty"`
 	NullIsKey     bool                   `protobuf:"varint,2,opt,name=null_is_key,json=nullIsKey" json:"null_is_key,omitempty"`
-	Keys          []byte                 `protobuf:"bytes,3,opt,name=keys" json:"keys,omitempty"` // Arrow: a column for each key expression
+	Keys          []*Values              `protobuf:"bytes,3,rep,name=keys" json:"keys,omitempty"` // a column for each key expression
 	Rows          int64                  `protobuf:"varint,4,opt,name=rows" json:"rows,omitempty"`
 	ByRank        bool                   `protobuf:"varint,5,opt,name=by_rank,json=byRank" json:"by_rank,omitempty"` // ranks picks the rows, and has an entry for each key
 	Ranks         []*Ranks               `protobuf:"bytes,6,rep,name=ranks" json:"ranks,omitempty"`
@@ -2824,7 +2918,7 @@ type Fetch struct {
 
 func (x *Fetch) Reset() {
 	*x = Fetch{}
-	mi := &file_estimator_proto_msgTypes[41]
+	mi := &file_estimator_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2836,7 +2930,7 @@ func (x *Fetch) String() string {
 func (*Fetch) ProtoMessage() {}
 
 func (x *Fetch) ProtoReflect() protoreflect.Message {
-	mi := &file_estimator_proto_msgTypes[41]
+	mi := &file_estimator_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2849,7 +2943,7 @@ func (x *Fetch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Fetch.ProtoReflect.Descriptor instead.
 func (*Fetch) Descriptor() ([]byte, []int) {
-	return file_estimator_proto_rawDescGZIP(), []int{41}
+	return file_estimator_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *Fetch) GetPort() *Port {
@@ -2866,7 +2960,7 @@ func (x *Fetch) GetNullIsKey() bool {
 	return false
 }
 
-func (x *Fetch) GetKeys() []byte {
+func (x *Fetch) GetKeys() []*Values {
 	if x != nil {
 		return x.Keys
 	}
@@ -2913,7 +3007,7 @@ type ScanCall struct {
 
 func (x *ScanCall) Reset() {
 	*x = ScanCall{}
-	mi := &file_estimator_proto_msgTypes[42]
+	mi := &file_estimator_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2925,7 +3019,7 @@ func (x *ScanCall) String() string {
 func (*ScanCall) ProtoMessage() {}
 
 func (x *ScanCall) ProtoReflect() protoreflect.Message {
-	mi := &file_estimator_proto_msgTypes[42]
+	mi := &file_estimator_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2938,7 +3032,7 @@ func (x *ScanCall) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ScanCall.ProtoReflect.Descriptor instead.
 func (*ScanCall) Descriptor() ([]byte, []int) {
-	return file_estimator_proto_rawDescGZIP(), []int{42}
+	return file_estimator_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *ScanCall) GetCursor() uint64 {
@@ -2976,7 +3070,7 @@ type LoadRequest struct {
 
 func (x *LoadRequest) Reset() {
 	*x = LoadRequest{}
-	mi := &file_estimator_proto_msgTypes[43]
+	mi := &file_estimator_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2988,7 +3082,7 @@ func (x *LoadRequest) String() string {
 func (*LoadRequest) ProtoMessage() {}
 
 func (x *LoadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_estimator_proto_msgTypes[43]
+	mi := &file_estimator_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3001,7 +3095,7 @@ func (x *LoadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LoadRequest.ProtoReflect.Descriptor instead.
 func (*LoadRequest) Descriptor() ([]byte, []int) {
-	return file_estimator_proto_rawDescGZIP(), []int{43}
+	return file_estimator_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *LoadRequest) GetModel() uint64 {
@@ -3057,7 +3151,7 @@ type Loaded struct {
 
 func (x *Loaded) Reset() {
 	*x = Loaded{}
-	mi := &file_estimator_proto_msgTypes[44]
+	mi := &file_estimator_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3069,7 +3163,7 @@ func (x *Loaded) String() string {
 func (*Loaded) ProtoMessage() {}
 
 func (x *Loaded) ProtoReflect() protoreflect.Message {
-	mi := &file_estimator_proto_msgTypes[44]
+	mi := &file_estimator_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3082,7 +3176,7 @@ func (x *Loaded) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Loaded.ProtoReflect.Descriptor instead.
 func (*Loaded) Descriptor() ([]byte, []int) {
-	return file_estimator_proto_rawDescGZIP(), []int{44}
+	return file_estimator_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *Loaded) GetSubplans() bool {
@@ -3113,7 +3207,7 @@ type LoadStep struct {
 
 func (x *LoadStep) Reset() {
 	*x = LoadStep{}
-	mi := &file_estimator_proto_msgTypes[45]
+	mi := &file_estimator_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3125,7 +3219,7 @@ func (x *LoadStep) String() string {
 func (*LoadStep) ProtoMessage() {}
 
 func (x *LoadStep) ProtoReflect() protoreflect.Message {
-	mi := &file_estimator_proto_msgTypes[45]
+	mi := &file_estimator_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3138,7 +3232,7 @@ func (x *LoadStep) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LoadStep.ProtoReflect.Descriptor instead.
 func (*LoadStep) Descriptor() ([]byte, []int) {
-	return file_estimator_proto_rawDescGZIP(), []int{45}
+	return file_estimator_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *LoadStep) GetStep() isLoadStep_Step {
@@ -3207,7 +3301,7 @@ type PartReply struct {
 
 func (x *PartReply) Reset() {
 	*x = PartReply{}
-	mi := &file_estimator_proto_msgTypes[46]
+	mi := &file_estimator_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3219,7 +3313,7 @@ func (x *PartReply) String() string {
 func (*PartReply) ProtoMessage() {}
 
 func (x *PartReply) ProtoReflect() protoreflect.Message {
-	mi := &file_estimator_proto_msgTypes[46]
+	mi := &file_estimator_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3232,7 +3326,7 @@ func (x *PartReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PartReply.ProtoReflect.Descriptor instead.
 func (*PartReply) Descriptor() ([]byte, []int) {
-	return file_estimator_proto_rawDescGZIP(), []int{46}
+	return file_estimator_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *PartReply) GetFault() *Fault {
@@ -3260,7 +3354,7 @@ type Request struct {
 
 func (x *Request) Reset() {
 	*x = Request{}
-	mi := &file_estimator_proto_msgTypes[47]
+	mi := &file_estimator_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3272,7 +3366,7 @@ func (x *Request) String() string {
 func (*Request) ProtoMessage() {}
 
 func (x *Request) ProtoReflect() protoreflect.Message {
-	mi := &file_estimator_proto_msgTypes[47]
+	mi := &file_estimator_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3285,7 +3379,7 @@ func (x *Request) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Request.ProtoReflect.Descriptor instead.
 func (*Request) Descriptor() ([]byte, []int) {
-	return file_estimator_proto_rawDescGZIP(), []int{47}
+	return file_estimator_proto_rawDescGZIP(), []int{48}
 }
 
 func (x *Request) GetQuery() *Query {
@@ -3318,7 +3412,7 @@ type EstimateCall struct {
 
 func (x *EstimateCall) Reset() {
 	*x = EstimateCall{}
-	mi := &file_estimator_proto_msgTypes[48]
+	mi := &file_estimator_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3330,7 +3424,7 @@ func (x *EstimateCall) String() string {
 func (*EstimateCall) ProtoMessage() {}
 
 func (x *EstimateCall) ProtoReflect() protoreflect.Message {
-	mi := &file_estimator_proto_msgTypes[48]
+	mi := &file_estimator_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3343,7 +3437,7 @@ func (x *EstimateCall) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EstimateCall.ProtoReflect.Descriptor instead.
 func (*EstimateCall) Descriptor() ([]byte, []int) {
-	return file_estimator_proto_rawDescGZIP(), []int{48}
+	return file_estimator_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *EstimateCall) GetRequests() []*Request {
@@ -3363,7 +3457,7 @@ type SubplansCall struct {
 
 func (x *SubplansCall) Reset() {
 	*x = SubplansCall{}
-	mi := &file_estimator_proto_msgTypes[49]
+	mi := &file_estimator_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3375,7 +3469,7 @@ func (x *SubplansCall) String() string {
 func (*SubplansCall) ProtoMessage() {}
 
 func (x *SubplansCall) ProtoReflect() protoreflect.Message {
-	mi := &file_estimator_proto_msgTypes[49]
+	mi := &file_estimator_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3388,7 +3482,7 @@ func (x *SubplansCall) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SubplansCall.ProtoReflect.Descriptor instead.
 func (*SubplansCall) Descriptor() ([]byte, []int) {
-	return file_estimator_proto_rawDescGZIP(), []int{49}
+	return file_estimator_proto_rawDescGZIP(), []int{50}
 }
 
 func (x *SubplansCall) GetRequest() *Request {
@@ -3416,7 +3510,7 @@ type Observation struct {
 
 func (x *Observation) Reset() {
 	*x = Observation{}
-	mi := &file_estimator_proto_msgTypes[50]
+	mi := &file_estimator_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3428,7 +3522,7 @@ func (x *Observation) String() string {
 func (*Observation) ProtoMessage() {}
 
 func (x *Observation) ProtoReflect() protoreflect.Message {
-	mi := &file_estimator_proto_msgTypes[50]
+	mi := &file_estimator_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3441,7 +3535,7 @@ func (x *Observation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Observation.ProtoReflect.Descriptor instead.
 func (*Observation) Descriptor() ([]byte, []int) {
-	return file_estimator_proto_rawDescGZIP(), []int{50}
+	return file_estimator_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *Observation) GetQuery() *Query {
@@ -3474,7 +3568,7 @@ type LearnCall struct {
 
 func (x *LearnCall) Reset() {
 	*x = LearnCall{}
-	mi := &file_estimator_proto_msgTypes[51]
+	mi := &file_estimator_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3486,7 +3580,7 @@ func (x *LearnCall) String() string {
 func (*LearnCall) ProtoMessage() {}
 
 func (x *LearnCall) ProtoReflect() protoreflect.Message {
-	mi := &file_estimator_proto_msgTypes[51]
+	mi := &file_estimator_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3499,7 +3593,7 @@ func (x *LearnCall) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LearnCall.ProtoReflect.Descriptor instead.
 func (*LearnCall) Descriptor() ([]byte, []int) {
-	return file_estimator_proto_rawDescGZIP(), []int{51}
+	return file_estimator_proto_rawDescGZIP(), []int{52}
 }
 
 func (x *LearnCall) GetSeen() []*Observation {
@@ -3524,7 +3618,7 @@ type Question struct {
 
 func (x *Question) Reset() {
 	*x = Question{}
-	mi := &file_estimator_proto_msgTypes[52]
+	mi := &file_estimator_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3536,7 +3630,7 @@ func (x *Question) String() string {
 func (*Question) ProtoMessage() {}
 
 func (x *Question) ProtoReflect() protoreflect.Message {
-	mi := &file_estimator_proto_msgTypes[52]
+	mi := &file_estimator_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3549,7 +3643,7 @@ func (x *Question) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Question.ProtoReflect.Descriptor instead.
 func (*Question) Descriptor() ([]byte, []int) {
-	return file_estimator_proto_rawDescGZIP(), []int{52}
+	return file_estimator_proto_rawDescGZIP(), []int{53}
 }
 
 func (x *Question) GetModel() uint64 {
@@ -3625,7 +3719,7 @@ type Interval struct {
 
 func (x *Interval) Reset() {
 	*x = Interval{}
-	mi := &file_estimator_proto_msgTypes[53]
+	mi := &file_estimator_proto_msgTypes[54]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3637,7 +3731,7 @@ func (x *Interval) String() string {
 func (*Interval) ProtoMessage() {}
 
 func (x *Interval) ProtoReflect() protoreflect.Message {
-	mi := &file_estimator_proto_msgTypes[53]
+	mi := &file_estimator_proto_msgTypes[54]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3650,7 +3744,7 @@ func (x *Interval) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Interval.ProtoReflect.Descriptor instead.
 func (*Interval) Descriptor() ([]byte, []int) {
-	return file_estimator_proto_rawDescGZIP(), []int{53}
+	return file_estimator_proto_rawDescGZIP(), []int{54}
 }
 
 func (x *Interval) GetLow() float64 {
@@ -3677,7 +3771,7 @@ type Detail struct {
 
 func (x *Detail) Reset() {
 	*x = Detail{}
-	mi := &file_estimator_proto_msgTypes[54]
+	mi := &file_estimator_proto_msgTypes[55]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3689,7 +3783,7 @@ func (x *Detail) String() string {
 func (*Detail) ProtoMessage() {}
 
 func (x *Detail) ProtoReflect() protoreflect.Message {
-	mi := &file_estimator_proto_msgTypes[54]
+	mi := &file_estimator_proto_msgTypes[55]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3702,7 +3796,7 @@ func (x *Detail) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Detail.ProtoReflect.Descriptor instead.
 func (*Detail) Descriptor() ([]byte, []int) {
-	return file_estimator_proto_rawDescGZIP(), []int{54}
+	return file_estimator_proto_rawDescGZIP(), []int{55}
 }
 
 func (x *Detail) GetName() string {
@@ -3735,7 +3829,7 @@ type Outcome struct {
 
 func (x *Outcome) Reset() {
 	*x = Outcome{}
-	mi := &file_estimator_proto_msgTypes[55]
+	mi := &file_estimator_proto_msgTypes[56]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3747,7 +3841,7 @@ func (x *Outcome) String() string {
 func (*Outcome) ProtoMessage() {}
 
 func (x *Outcome) ProtoReflect() protoreflect.Message {
-	mi := &file_estimator_proto_msgTypes[55]
+	mi := &file_estimator_proto_msgTypes[56]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3760,7 +3854,7 @@ func (x *Outcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Outcome.ProtoReflect.Descriptor instead.
 func (*Outcome) Descriptor() ([]byte, []int) {
-	return file_estimator_proto_rawDescGZIP(), []int{55}
+	return file_estimator_proto_rawDescGZIP(), []int{56}
 }
 
 func (x *Outcome) GetFault() *Fault {
@@ -3823,7 +3917,7 @@ type Answer struct {
 
 func (x *Answer) Reset() {
 	*x = Answer{}
-	mi := &file_estimator_proto_msgTypes[56]
+	mi := &file_estimator_proto_msgTypes[57]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3835,7 +3929,7 @@ func (x *Answer) String() string {
 func (*Answer) ProtoMessage() {}
 
 func (x *Answer) ProtoReflect() protoreflect.Message {
-	mi := &file_estimator_proto_msgTypes[56]
+	mi := &file_estimator_proto_msgTypes[57]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3848,7 +3942,7 @@ func (x *Answer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answer.ProtoReflect.Descriptor instead.
 func (*Answer) Descriptor() ([]byte, []int) {
-	return file_estimator_proto_rawDescGZIP(), []int{56}
+	return file_estimator_proto_rawDescGZIP(), []int{57}
 }
 
 func (x *Answer) GetFault() *Fault {
@@ -4061,13 +4155,23 @@ const file_estimator_proto_rawDesc = "" +
 	"\x03ids\x18\x03 \x03(\x06R\x03ids\x12,\n" +
 	"\x04data\x18\x04 \x03(\v2\x18.cardctl.plugin.v1.TableR\x04data\"A\n" +
 	"\tFetchCall\x124\n" +
-	"\brequests\x18\x01 \x03(\v2\x18.cardctl.plugin.v1.FetchR\brequests\"\x1d\n" +
+	"\brequests\x18\x01 \x03(\v2\x18.cardctl.plugin.v1.FetchR\brequests\"\xe7\x01\n" +
+	"\x06Values\x12+\n" +
+	"\x04kind\x18\x01 \x01(\x0e2\x17.cardctl.plugin.v1.KindR\x04kind\x12\x14\n" +
+	"\x05scale\x18\x02 \x01(\rR\x05scale\x12\x1d\n" +
+	"\n" +
+	"int_values\x18\x03 \x03(\x12R\tintValues\x12!\n" +
+	"\ffloat_values\x18\x04 \x03(\x01R\vfloatValues\x12\x1f\n" +
+	"\vtext_values\x18\x05 \x03(\tR\n" +
+	"textValues\x12!\n" +
+	"\fbytes_values\x18\x06 \x03(\fR\vbytesValues\x12\x14\n" +
+	"\x05nulls\x18\a \x03(\x05R\x05nulls\"\x1d\n" +
 	"\x05Ranks\x12\x14\n" +
-	"\x05ranks\x18\x01 \x03(\x03R\x05ranks\"\xe0\x01\n" +
+	"\x05ranks\x18\x01 \x03(\x03R\x05ranks\"\xfb\x01\n" +
 	"\x05Fetch\x12+\n" +
 	"\x04port\x18\x01 \x01(\v2\x17.cardctl.plugin.v1.PortR\x04port\x12\x1e\n" +
-	"\vnull_is_key\x18\x02 \x01(\bR\tnullIsKey\x12\x12\n" +
-	"\x04keys\x18\x03 \x01(\fR\x04keys\x12\x12\n" +
+	"\vnull_is_key\x18\x02 \x01(\bR\tnullIsKey\x12-\n" +
+	"\x04keys\x18\x03 \x03(\v2\x19.cardctl.plugin.v1.ValuesR\x04keys\x12\x12\n" +
 	"\x04rows\x18\x04 \x01(\x03R\x04rows\x12\x17\n" +
 	"\aby_rank\x18\x05 \x01(\bR\x06byRank\x12.\n" +
 	"\x05ranks\x18\x06 \x03(\v2\x18.cardctl.plugin.v1.RanksR\x05ranks\x12\x19\n" +
@@ -4178,7 +4282,7 @@ func file_estimator_proto_rawDescGZIP() []byte {
 }
 
 var file_estimator_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_estimator_proto_msgTypes = make([]protoimpl.MessageInfo, 59)
+var file_estimator_proto_msgTypes = make([]protoimpl.MessageInfo, 60)
 var file_estimator_proto_goTypes = []any{
 	(Kind)(0),               // 0: cardctl.plugin.v1.Kind
 	(Join)(0),               // 1: cardctl.plugin.v1.Join
@@ -4222,25 +4326,26 @@ var file_estimator_proto_goTypes = []any{
 	(*Sample)(nil),          // 39: cardctl.plugin.v1.Sample
 	(*Rows)(nil),            // 40: cardctl.plugin.v1.Rows
 	(*FetchCall)(nil),       // 41: cardctl.plugin.v1.FetchCall
-	(*Ranks)(nil),           // 42: cardctl.plugin.v1.Ranks
-	(*Fetch)(nil),           // 43: cardctl.plugin.v1.Fetch
-	(*ScanCall)(nil),        // 44: cardctl.plugin.v1.ScanCall
-	(*LoadRequest)(nil),     // 45: cardctl.plugin.v1.LoadRequest
-	(*Loaded)(nil),          // 46: cardctl.plugin.v1.Loaded
-	(*LoadStep)(nil),        // 47: cardctl.plugin.v1.LoadStep
-	(*PartReply)(nil),       // 48: cardctl.plugin.v1.PartReply
-	(*Request)(nil),         // 49: cardctl.plugin.v1.Request
-	(*EstimateCall)(nil),    // 50: cardctl.plugin.v1.EstimateCall
-	(*SubplansCall)(nil),    // 51: cardctl.plugin.v1.SubplansCall
-	(*Observation)(nil),     // 52: cardctl.plugin.v1.Observation
-	(*LearnCall)(nil),       // 53: cardctl.plugin.v1.LearnCall
-	(*Question)(nil),        // 54: cardctl.plugin.v1.Question
-	(*Interval)(nil),        // 55: cardctl.plugin.v1.Interval
-	(*Detail)(nil),          // 56: cardctl.plugin.v1.Detail
-	(*Outcome)(nil),         // 57: cardctl.plugin.v1.Outcome
-	(*Answer)(nil),          // 58: cardctl.plugin.v1.Answer
-	nil,                     // 59: cardctl.plugin.v1.BuildRequest.OptionsEntry
-	nil,                     // 60: cardctl.plugin.v1.LoadRequest.OptionsEntry
+	(*Values)(nil),          // 42: cardctl.plugin.v1.Values
+	(*Ranks)(nil),           // 43: cardctl.plugin.v1.Ranks
+	(*Fetch)(nil),           // 44: cardctl.plugin.v1.Fetch
+	(*ScanCall)(nil),        // 45: cardctl.plugin.v1.ScanCall
+	(*LoadRequest)(nil),     // 46: cardctl.plugin.v1.LoadRequest
+	(*Loaded)(nil),          // 47: cardctl.plugin.v1.Loaded
+	(*LoadStep)(nil),        // 48: cardctl.plugin.v1.LoadStep
+	(*PartReply)(nil),       // 49: cardctl.plugin.v1.PartReply
+	(*Request)(nil),         // 50: cardctl.plugin.v1.Request
+	(*EstimateCall)(nil),    // 51: cardctl.plugin.v1.EstimateCall
+	(*SubplansCall)(nil),    // 52: cardctl.plugin.v1.SubplansCall
+	(*Observation)(nil),     // 53: cardctl.plugin.v1.Observation
+	(*LearnCall)(nil),       // 54: cardctl.plugin.v1.LearnCall
+	(*Question)(nil),        // 55: cardctl.plugin.v1.Question
+	(*Interval)(nil),        // 56: cardctl.plugin.v1.Interval
+	(*Detail)(nil),          // 57: cardctl.plugin.v1.Detail
+	(*Outcome)(nil),         // 58: cardctl.plugin.v1.Outcome
+	(*Answer)(nil),          // 59: cardctl.plugin.v1.Answer
+	nil,                     // 60: cardctl.plugin.v1.BuildRequest.OptionsEntry
+	nil,                     // 61: cardctl.plugin.v1.LoadRequest.OptionsEntry
 }
 var file_estimator_proto_depIdxs = []int32{
 	0,  // 0: cardctl.plugin.v1.Field.kind:type_name -> cardctl.plugin.v1.Kind
@@ -4263,7 +4368,7 @@ var file_estimator_proto_depIdxs = []int32{
 	19, // 17: cardctl.plugin.v1.Link.from_columns:type_name -> cardctl.plugin.v1.Columns
 	19, // 18: cardctl.plugin.v1.Link.to_columns:type_name -> cardctl.plugin.v1.Columns
 	5,  // 19: cardctl.plugin.v1.BuildRequest.tables:type_name -> cardctl.plugin.v1.Schema
-	59, // 20: cardctl.plugin.v1.BuildRequest.options:type_name -> cardctl.plugin.v1.BuildRequest.OptionsEntry
+	60, // 20: cardctl.plugin.v1.BuildRequest.options:type_name -> cardctl.plugin.v1.BuildRequest.OptionsEntry
 	17, // 21: cardctl.plugin.v1.BuildRequest.budget:type_name -> cardctl.plugin.v1.Budget
 	18, // 22: cardctl.plugin.v1.BuildRequest.shapes:type_name -> cardctl.plugin.v1.Shape
 	20, // 23: cardctl.plugin.v1.BuildRequest.links:type_name -> cardctl.plugin.v1.Link
@@ -4275,7 +4380,7 @@ var file_estimator_proto_depIdxs = []int32{
 	32, // 29: cardctl.plugin.v1.BuildStep.profile:type_name -> cardctl.plugin.v1.ProfileCall
 	35, // 30: cardctl.plugin.v1.BuildStep.draw:type_name -> cardctl.plugin.v1.DrawCall
 	41, // 31: cardctl.plugin.v1.BuildStep.fetch:type_name -> cardctl.plugin.v1.FetchCall
-	44, // 32: cardctl.plugin.v1.BuildStep.scan:type_name -> cardctl.plugin.v1.ScanCall
+	45, // 32: cardctl.plugin.v1.BuildStep.scan:type_name -> cardctl.plugin.v1.ScanCall
 	3,  // 33: cardctl.plugin.v1.SourceReply.fault:type_name -> cardctl.plugin.v1.Fault
 	30, // 34: cardctl.plugin.v1.SourceReply.summaries:type_name -> cardctl.plugin.v1.Summary
 	34, // 35: cardctl.plugin.v1.SourceReply.profiles:type_name -> cardctl.plugin.v1.Profile
@@ -4298,43 +4403,45 @@ var file_estimator_proto_depIdxs = []int32{
 	36, // 52: cardctl.plugin.v1.Draw.rule:type_name -> cardctl.plugin.v1.Rule
 	40, // 53: cardctl.plugin.v1.Sample.ports:type_name -> cardctl.plugin.v1.Rows
 	6,  // 54: cardctl.plugin.v1.Rows.data:type_name -> cardctl.plugin.v1.Table
-	43, // 55: cardctl.plugin.v1.FetchCall.requests:type_name -> cardctl.plugin.v1.Fetch
-	26, // 56: cardctl.plugin.v1.Fetch.port:type_name -> cardctl.plugin.v1.Port
-	42, // 57: cardctl.plugin.v1.Fetch.ranks:type_name -> cardctl.plugin.v1.Ranks
-	26, // 58: cardctl.plugin.v1.ScanCall.port:type_name -> cardctl.plugin.v1.Port
-	60, // 59: cardctl.plugin.v1.LoadRequest.options:type_name -> cardctl.plugin.v1.LoadRequest.OptionsEntry
-	5,  // 60: cardctl.plugin.v1.LoadRequest.tables:type_name -> cardctl.plugin.v1.Schema
-	22, // 61: cardctl.plugin.v1.LoadRequest.parts:type_name -> cardctl.plugin.v1.Part
-	46, // 62: cardctl.plugin.v1.LoadStep.loaded:type_name -> cardctl.plugin.v1.Loaded
-	3,  // 63: cardctl.plugin.v1.LoadStep.fault:type_name -> cardctl.plugin.v1.Fault
-	3,  // 64: cardctl.plugin.v1.PartReply.fault:type_name -> cardctl.plugin.v1.Fault
-	13, // 65: cardctl.plugin.v1.Request.query:type_name -> cardctl.plugin.v1.Query
-	49, // 66: cardctl.plugin.v1.EstimateCall.requests:type_name -> cardctl.plugin.v1.Request
-	49, // 67: cardctl.plugin.v1.SubplansCall.request:type_name -> cardctl.plugin.v1.Request
-	13, // 68: cardctl.plugin.v1.Observation.query:type_name -> cardctl.plugin.v1.Query
-	52, // 69: cardctl.plugin.v1.LearnCall.seen:type_name -> cardctl.plugin.v1.Observation
-	50, // 70: cardctl.plugin.v1.Question.estimate:type_name -> cardctl.plugin.v1.EstimateCall
-	51, // 71: cardctl.plugin.v1.Question.subplans:type_name -> cardctl.plugin.v1.SubplansCall
-	53, // 72: cardctl.plugin.v1.Question.learn:type_name -> cardctl.plugin.v1.LearnCall
-	3,  // 73: cardctl.plugin.v1.Outcome.fault:type_name -> cardctl.plugin.v1.Fault
-	55, // 74: cardctl.plugin.v1.Outcome.interval:type_name -> cardctl.plugin.v1.Interval
-	56, // 75: cardctl.plugin.v1.Outcome.details:type_name -> cardctl.plugin.v1.Detail
-	3,  // 76: cardctl.plugin.v1.Answer.fault:type_name -> cardctl.plugin.v1.Fault
-	57, // 77: cardctl.plugin.v1.Answer.outcomes:type_name -> cardctl.plugin.v1.Outcome
-	22, // 78: cardctl.plugin.v1.Answer.parts:type_name -> cardctl.plugin.v1.Part
-	14, // 79: cardctl.plugin.v1.Estimator.Describe:input_type -> cardctl.plugin.v1.DescribeRequest
-	2,  // 80: cardctl.plugin.v1.Estimator.Build:input_type -> cardctl.plugin.v1.Frame
-	2,  // 81: cardctl.plugin.v1.Estimator.Load:input_type -> cardctl.plugin.v1.Frame
-	2,  // 82: cardctl.plugin.v1.Estimator.Ask:input_type -> cardctl.plugin.v1.Frame
-	16, // 83: cardctl.plugin.v1.Estimator.Describe:output_type -> cardctl.plugin.v1.Description
-	2,  // 84: cardctl.plugin.v1.Estimator.Build:output_type -> cardctl.plugin.v1.Frame
-	2,  // 85: cardctl.plugin.v1.Estimator.Load:output_type -> cardctl.plugin.v1.Frame
-	2,  // 86: cardctl.plugin.v1.Estimator.Ask:output_type -> cardctl.plugin.v1.Frame
-	83, // [83:87] is the sub-list for method output_type
-	79, // [79:83] is the sub-list for method input_type
-	79, // [79:79] is the sub-list for extension type_name
-	79, // [79:79] is the sub-list for extension extendee
-	0,  // [0:79] is the sub-list for field type_name
+	44, // 55: cardctl.plugin.v1.FetchCall.requests:type_name -> cardctl.plugin.v1.Fetch
+	0,  // 56: cardctl.plugin.v1.Values.kind:type_name -> cardctl.plugin.v1.Kind
+	26, // 57: cardctl.plugin.v1.Fetch.port:type_name -> cardctl.plugin.v1.Port
+	42, // 58: cardctl.plugin.v1.Fetch.keys:type_name -> cardctl.plugin.v1.Values
+	43, // 59: cardctl.plugin.v1.Fetch.ranks:type_name -> cardctl.plugin.v1.Ranks
+	26, // 60: cardctl.plugin.v1.ScanCall.port:type_name -> cardctl.plugin.v1.Port
+	61, // 61: cardctl.plugin.v1.LoadRequest.options:type_name -> cardctl.plugin.v1.LoadRequest.OptionsEntry
+	5,  // 62: cardctl.plugin.v1.LoadRequest.tables:type_name -> cardctl.plugin.v1.Schema
+	22, // 63: cardctl.plugin.v1.LoadRequest.parts:type_name -> cardctl.plugin.v1.Part
+	47, // 64: cardctl.plugin.v1.LoadStep.loaded:type_name -> cardctl.plugin.v1.Loaded
+	3,  // 65: cardctl.plugin.v1.LoadStep.fault:type_name -> cardctl.plugin.v1.Fault
+	3,  // 66: cardctl.plugin.v1.PartReply.fault:type_name -> cardctl.plugin.v1.Fault
+	13, // 67: cardctl.plugin.v1.Request.query:type_name -> cardctl.plugin.v1.Query
+	50, // 68: cardctl.plugin.v1.EstimateCall.requests:type_name -> cardctl.plugin.v1.Request
+	50, // 69: cardctl.plugin.v1.SubplansCall.request:type_name -> cardctl.plugin.v1.Request
+	13, // 70: cardctl.plugin.v1.Observation.query:type_name -> cardctl.plugin.v1.Query
+	53, // 71: cardctl.plugin.v1.LearnCall.seen:type_name -> cardctl.plugin.v1.Observation
+	51, // 72: cardctl.plugin.v1.Question.estimate:type_name -> cardctl.plugin.v1.EstimateCall
+	52, // 73: cardctl.plugin.v1.Question.subplans:type_name -> cardctl.plugin.v1.SubplansCall
+	54, // 74: cardctl.plugin.v1.Question.learn:type_name -> cardctl.plugin.v1.LearnCall
+	3,  // 75: cardctl.plugin.v1.Outcome.fault:type_name -> cardctl.plugin.v1.Fault
+	56, // 76: cardctl.plugin.v1.Outcome.interval:type_name -> cardctl.plugin.v1.Interval
+	57, // 77: cardctl.plugin.v1.Outcome.details:type_name -> cardctl.plugin.v1.Detail
+	3,  // 78: cardctl.plugin.v1.Answer.fault:type_name -> cardctl.plugin.v1.Fault
+	58, // 79: cardctl.plugin.v1.Answer.outcomes:type_name -> cardctl.plugin.v1.Outcome
+	22, // 80: cardctl.plugin.v1.Answer.parts:type_name -> cardctl.plugin.v1.Part
+	14, // 81: cardctl.plugin.v1.Estimator.Describe:input_type -> cardctl.plugin.v1.DescribeRequest
+	2,  // 82: cardctl.plugin.v1.Estimator.Build:input_type -> cardctl.plugin.v1.Frame
+	2,  // 83: cardctl.plugin.v1.Estimator.Load:input_type -> cardctl.plugin.v1.Frame
+	2,  // 84: cardctl.plugin.v1.Estimator.Ask:input_type -> cardctl.plugin.v1.Frame
+	16, // 85: cardctl.plugin.v1.Estimator.Describe:output_type -> cardctl.plugin.v1.Description
+	2,  // 86: cardctl.plugin.v1.Estimator.Build:output_type -> cardctl.plugin.v1.Frame
+	2,  // 87: cardctl.plugin.v1.Estimator.Load:output_type -> cardctl.plugin.v1.Frame
+	2,  // 88: cardctl.plugin.v1.Estimator.Ask:output_type -> cardctl.plugin.v1.Frame
+	85, // [85:89] is the sub-list for method output_type
+	81, // [81:85] is the sub-list for method input_type
+	81, // [81:81] is the sub-list for extension type_name
+	81, // [81:81] is the sub-list for extension extendee
+	0,  // [0:81] is the sub-list for field type_name
 }
 
 func init() { file_estimator_proto_init() }
@@ -4357,12 +4464,12 @@ func file_estimator_proto_init() {
 		(*BuildStep_Fetch)(nil),
 		(*BuildStep_Scan)(nil),
 	}
-	file_estimator_proto_msgTypes[45].OneofWrappers = []any{
+	file_estimator_proto_msgTypes[46].OneofWrappers = []any{
 		(*LoadStep_Loaded)(nil),
 		(*LoadStep_Fault)(nil),
 		(*LoadStep_ReadPart)(nil),
 	}
-	file_estimator_proto_msgTypes[52].OneofWrappers = []any{
+	file_estimator_proto_msgTypes[53].OneofWrappers = []any{
 		(*Question_Estimate)(nil),
 		(*Question_Subplans)(nil),
 		(*Question_Learn)(nil),
@@ -4373,7 +4480,7 @@ func file_estimator_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_estimator_proto_rawDesc), len(file_estimator_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   59,
+			NumMessages:   60,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

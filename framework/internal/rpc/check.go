@@ -69,6 +69,9 @@ func (c checker) draw(d framework.Draw) error {
 }
 
 func (c checker) fetch(f framework.Fetch) error {
+	if err := c.port(f.Port); err != nil {
+		return err
+	}
 	if len(f.Keys) != len(f.Port.Key) {
 		return fmt.Errorf("a fetch has %d columns of keys for a key of %d", len(f.Keys), len(f.Port.Key))
 	}
@@ -80,7 +83,7 @@ func (c checker) fetch(f framework.Fetch) error {
 			return fmt.Errorf("a fetch has ranks for %d of its %d keys", len(f.Ranks), keys.Len())
 		}
 	}
-	return c.port(f.Port)
+	return nil
 }
 
 func (c checker) port(p framework.Port) error {

@@ -53,11 +53,8 @@ func (s *remoteSource) Draw(ctx context.Context, reqs ...framework.Draw) ([]fram
 }
 
 func (s *remoteSource) Fetch(ctx context.Context, reqs ...framework.Fetch) ([]framework.Rows, error) {
-	encoded, err := wire.Try(reqs, wire.EncodeFetch)
-	if err != nil {
-		return nil, err
-	}
-	reply, err := s.call(ctx, &pb.BuildStep{Step: &pb.BuildStep_Fetch{Fetch: &pb.FetchCall{Requests: encoded}}})
+	call := &pb.FetchCall{Requests: wire.Each(reqs, wire.EncodeFetch)}
+	reply, err := s.call(ctx, &pb.BuildStep{Step: &pb.BuildStep_Fetch{Fetch: call}})
 	if err != nil {
 		return nil, err
 	}

@@ -2,7 +2,6 @@ package wire
 
 import (
 	"fmt"
-	"math"
 
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/framework/column"
@@ -10,8 +9,6 @@ import (
 	"github.com/cardctl/cardctl/framework/internal/pb"
 	"github.com/cardctl/cardctl/framework/query"
 )
-
-const mostRows = math.MaxInt32 // of a column.Vector
 
 // EncodeTable returns t, which may be nil, as a message.
 func EncodeTable(t *column.Table) (*pb.Table, error) {
@@ -27,7 +24,7 @@ func DecodeTable(t *pb.Table) (*column.Table, error) {
 	if len(t.Arrow) == 0 {
 		return nil, nil
 	}
-	out, err := arrowipc.Decode(t.Arrow, mostRows)
+	out, err := arrowipc.Decode(t.Arrow)
 	if err != nil {
 		return nil, err
 	}
@@ -46,11 +43,11 @@ func encodeVectors(vectors ...*column.Vector) ([]byte, error) {
 	return arrowipc.Encode(&t)
 }
 
-func decodeVectors(data []byte, maxRows int) ([]*column.Vector, error) {
+func decodeVectors(data []byte) ([]*column.Vector, error) {
 	if len(data) == 0 {
 		return nil, nil
 	}
-	t, err := arrowipc.Decode(data, min(maxRows, mostRows))
+	t, err := arrowipc.Decode(data)
 	if err != nil {
 		return nil, err
 	}
@@ -73,7 +70,7 @@ func EncodeSummary(s framework.Summary) (*pb.Summary, error) {
 func DecodeSummary(s *pb.Summary) (framework.Summary, error) {
 	columns, err := Try(s.Columns, func(c *pb.ColumnSummary) (framework.ColumnSummary, error) {
 		out := framework.ColumnSummary{Nulls: c.Nulls, Distinct: c.Distinct, Rows: c.Rows, Values: c.Values}
-		bounds, err := decodeVectors(c.Bounds, mostRows)
+		bounds, err := decodeVectors(c.Bounds)
 		if len(bounds) == 2 {
 			out.Low, out.High = bounds[0], bounds[1]
 		} else if bounds != nil {
@@ -122,7 +119,7 @@ func EncodeSample(s framework.Sample) (*pb.Sample, error) {
 
 // DecodeSample reverses [EncodeSample].
 func DecodeSample(s *pb.Sample) (framework.Sample, error) {
-	keys, err := decodeVectors(s.Keys, mostRows)
+	keys, err := decodeVectors(s.Keys)
 	if err != nil {
 		return framework.Sample{}, err
 	}

@@ -1,7 +1,11 @@
 package wire
 
 import (
+	"fmt"
+	"slices"
+
 	"github.com/cardctl/cardctl/framework"
+	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/framework/internal/pb"
 )
 
@@ -64,22 +68,66 @@ func DecodeDraw(d *pb.Draw) framework.Draw {
 }
 
 // EncodeFetch returns f as a message.
-func EncodeFetch(f framework.Fetch) (*pb.Fetch, error) {
-	keys, err := encodeVectors(f.Keys...)
+func EncodeFetch(f framework.Fetch) *pb.Fetch {
 	return &pb.Fetch{
-		Port: EncodePort(f.Port), NullIsKey: f.NullIsKey, Keys: keys, Rows: f.Rows, RowSalt: f.RowSalt,
+		Port: EncodePort(f.Port), NullIsKey: f.NullIsKey, Keys: Each(f.Keys, encodeValues), Rows: f.Rows, RowSalt: f.RowSalt,
 		ByRank: f.Ranks != nil, Ranks: Each(f.Ranks, func(r []int64) *pb.Ranks { return &pb.Ranks{Ranks: r} }),
-	}, err
+	}
 }
 
 // DecodeFetch reverses [EncodeFetch].
 func DecodeFetch(f *pb.Fetch) (framework.Fetch, error) {
-	// A key takes at least a bit, unless its type is Null and it takes nothing.
-	const mostNulls = 1 << 24
-	keys, err := decodeVectors(f.Keys, max(mostNulls, 8*len(f.Keys)))
+	keys, err := Try(f.Keys, decodeValues)
 	out := framework.Fetch{Port: DecodePort(f.Port), NullIsKey: f.NullIsKey, Keys: keys, Rows: f.Rows, RowSalt: f.RowSalt}
 	if f.ByRank {
 		out.Ranks = append([][]int64{}, Each(f.Ranks, (*pb.Ranks).GetRanks)...)
 	}
 	return out, err
+}
+
+// encodeValues is for columns on their way to the host, which reads no Arrow
+// from a plugin; package arrowipc says why.
+func encodeValues(v *column.Vector) *pb.Values {
+	out := &pb.Values{
+		Kind: pb.Kind(v.Type.Kind), Scale: uint32(v.Type.Scale), IntValues: v.Ints, FloatValues: v.Floats, Nulls: v.Nulls.Rows(),
+	}
+	if v.Type.Kind == column.Text {
+		out.TextValues = Each(v.Codes, func(code uint32) string { return v.Dict[code] })
+	} else {
+		out.BytesValues = Each(v.Codes, func(code uint32) []byte { return []byte(v.Dict[code]) })
+	}
+	return out
+}
+
+func decodeValues(in *pb.Values) (*column.Vector, error) {
+	v := &column.Vector{Type: decodeType(in.Kind, in.Scale)}
+	switch v.Type.Kind {
+	case column.Float:
+		v.Floats = in.FloatValues
+	case column.Text:
+		v.Dict = in.TextValues
+	case column.Bytes:
+		v.Dict = Each(in.BytesValues, func(b []byte) string { return string(b) })
+	default:
+		v.Ints = in.IntValues
+	}
+	for code := range uint32(len(v.Dict)) {
+		v.Codes = append(v.Codes, code)
+	}
+	n := v.Len()
+	if !v.Type.Valid() || n != len(in.IntValues)+len(in.FloatValues)+len(in.TextValues)+len(in.BytesValues) {
+		return nil, fmt.Errorf("a column of keys has values that do not suit type %s", v.Type)
+	}
+	if slices.ContainsFunc(in.Nulls, func(row int32) bool { return row < 0 || int(row) >= n }) {
+		return nil, fmt.Errorf("a column of %d keys has a NULL outside it", n)
+	}
+	if v.Type.Kind == column.Null {
+		v.Nulls = column.FullBitmap(n)
+	} else if len(in.Nulls) > 0 {
+		v.Nulls = column.NewBitmap(n)
+	}
+	for _, row := range in.Nulls {
+		v.Nulls.Set(int(row))
+	}
+	return v, nil
 }
