@@ -3,6 +3,7 @@ package process
 import (
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/framework/column"
@@ -12,15 +13,23 @@ import (
 
 // BenchmarkStart times a plugin from its start to its first answer.
 func BenchmarkStart(b *testing.B) {
+	var times []time.Duration
 	for b.Loop() {
-		p := New(helperConfig("good"))
+		begun, p := time.Now(), New(helperConfig("good"))
 		must(load(b, p).Estimate(b.Context(), on("t")))
-		b.StopTimer()
+		times = append(times, time.Since(begun))
 		if err := p.Close(); err != nil {
 			b.Fatal(err)
 		}
-		b.StartTimer()
 	}
+	reportMedian(b, times, 1)
+}
+
+// reportMedian gives the time of a query, which other work on the machine moves
+// far less than it does the mean.
+func reportMedian(b *testing.B, times []time.Duration, queries int) {
+	slices.Sort(times)
+	b.ReportMetric(float64(times[len(times)/2])/float64(queries), "median-ns/query")
 }
 
 // BenchmarkEstimate times a join of two filtered tables on a model that does no
@@ -36,22 +45,21 @@ func BenchmarkEstimate(b *testing.B) {
 		},
 	}}
 	ctx, remote := b.Context(), load(b, open(b, helperConfig("good")))
-	one := func(m framework.Model) func(*testing.B) {
-		return func(b *testing.B) {
+	run := func(name string, queries int, call func()) {
+		b.Run(name, func(b *testing.B) {
+			var times []time.Duration
 			for b.Loop() {
-				must(m.Estimate(ctx, req))
+				begun := time.Now()
+				call()
+				times = append(times, time.Since(begun))
 			}
-		}
+			reportMedian(b, times, queries)
+		})
 	}
-	b.Run("in-process", one(must(puppet{}.Load(ctx, synopsis))))
-	b.Run("round-trip", one(remote))
-	b.Run("batch-of-100", func(b *testing.B) {
-		batch := slices.Repeat([]framework.Request{req}, 100)
-		for b.Loop() {
-			must(remote.EstimateBatch(ctx, batch))
-		}
-		b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*len(batch)), "ns/query")
-	})
+	local, batch := must(puppet{}.Load(ctx, synopsis)), slices.Repeat([]framework.Request{req}, 100)
+	run("in-process", 1, func() { must(local.Estimate(ctx, req)) })
+	run("round-trip", 1, func() { must(remote.Estimate(ctx, req)) })
+	run("batch-of-100", len(batch), func() { must(remote.EstimateBatch(ctx, batch)) })
 	b.Run("concurrent", func(b *testing.B) {
 		b.SetParallelism(32)
 		b.RunParallel(func(pb *testing.PB) {

@@ -32,13 +32,13 @@ func broken(ctx context.Context, err error) error {
 	return fmt.Errorf("%w: %s", ErrBroken, status.Convert(err).Message())
 }
 
-// exchange sends a message and receives the next.
-func exchange(s frames, out, in proto.Message) error {
+// exchange sends a message and receives the next, of at most limit bytes.
+func exchange(s frames, out, in proto.Message, limit int) error {
 	// Send reports an ended stream as EOF, and leaves the reason to Recv.
 	if err := send(s, out); err != nil && !errors.Is(err, io.EOF) {
 		return err
 	}
-	return receive(s, in)
+	return receiveUpTo(s, in, limit)
 }
 
 // Client is the host's end of the protocol. It is a framework.Estimator.
@@ -75,7 +75,7 @@ func (c *Client) Build(ctx context.Context, req framework.BuildRequest) (framewo
 	var next proto.Message = wire.EncodeBuild(req)
 	for {
 		var step pb.BuildStep
-		if err := exchange(stream, next, &step); err != nil {
+		if err := exchange(stream, next, &step, maxMessage); err != nil {
 			return framework.Synopsis{}, broken(ctx, err)
 		}
 		if s := step.GetSynopsis(); s != nil {

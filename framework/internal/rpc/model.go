@@ -32,12 +32,12 @@ func (m *Model) serveParts(stored framework.Stored, loaded chan<- *pb.Loaded) er
 	stream, err := m.client.stub.Load(m.life)
 	step := new(pb.LoadStep)
 	if err == nil {
-		err = exchange(stream, wire.EncodeLoad(m.id, stored), step)
+		err = exchange(stream, wire.EncodeLoad(m.id, stored), step, maxAnswer)
 	}
 	for err == nil {
 		if read, ok := step.Step.(*pb.LoadStep_ReadPart); ok {
 			data, failure := stored.Parts.Read(m.life, read.ReadPart)
-			err = exchange(stream, &pb.PartReply{Data: data, Fault: wire.EncodeFault(failure)}, step)
+			err = exchange(stream, &pb.PartReply{Data: data, Fault: wire.EncodeFault(failure)}, step, maxAnswer)
 			continue
 		}
 		if loaded == nil || step.Step == nil {
@@ -47,7 +47,7 @@ func (m *Model) serveParts(stored framework.Stored, loaded chan<- *pb.Loaded) er
 			return wire.DecodeFault(f)
 		}
 		loaded <- step.GetLoaded()
-		loaded, err = nil, receive(stream, step)
+		loaded, err = nil, receiveUpTo(stream, step, maxAnswer)
 	}
 	return broken(m.life, err)
 }
@@ -105,6 +105,10 @@ func (m *Model) ask(ctx context.Context, q *pb.Question, outcomes int) (*pb.Answ
 
 // ask has a stream to itself, so it cancels a call by cancelling the stream.
 func (c *Client) ask(ctx context.Context, q *pb.Question) (answer *pb.Answer, err error) {
+	limit := maxAnswer
+	if q.GetLearn() != nil {
+		limit = maxMessage
+	}
 	a := c.idle.take()
 	stop := context.AfterFunc(ctx, a.cancel)
 	if a.stream == nil {
@@ -112,7 +116,7 @@ func (c *Client) ask(ctx context.Context, q *pb.Question) (answer *pb.Answer, er
 	}
 	if err == nil {
 		answer = new(pb.Answer)
-		err = exchange(a.stream, q, answer)
+		err = exchange(a.stream, q, answer, limit)
 	}
 	if stop() && err == nil {
 		c.idle.put(a)

@@ -27,6 +27,7 @@ import (
 const (
 	frameSize  = 1 << 20       // well below the 4 MiB that gRPC accepts by default
 	maxMessage = math.MaxInt32 // the limit of protobuf in other languages
+	maxAnswer  = 128 << 20     // for estimates, so that a runaway plugin cannot fill the host's memory
 )
 
 // frames is either end of a stream.
@@ -54,7 +55,9 @@ func send(s frames, m proto.Message) error {
 	return s.Send(&pb.Frame{Data: data})
 }
 
-func receive(s frames, m proto.Message) error {
+func receive(s frames, m proto.Message) error { return receiveUpTo(s, m, maxMessage) }
+
+func receiveUpTo(s frames, m proto.Message, limit int) error {
 	var pieces [][]byte
 	for size := 0; ; {
 		f, err := s.Recv()
@@ -64,8 +67,11 @@ func receive(s frames, m proto.Message) error {
 		if !f.More && pieces == nil {
 			return proto.Unmarshal(f.Data, m)
 		}
-		if size += len(f.Data); size > maxMessage {
-			return errors.New("a message exceeds 2 GiB")
+		if size += len(f.Data); size > limit {
+			return fmt.Errorf("a message exceeds %d bytes", limit)
+		}
+		if f.More && len(f.Data) == 0 {
+			return errors.New("a message has an empty frame before its last")
 		}
 		if pieces = append(pieces, f.Data); !f.More {
 			return proto.Unmarshal(slices.Concat(pieces...), m)
