@@ -1,0 +1,142 @@
+package local
+
+import (
+	"context"
+	"slices"
+
+	"github.com/cardctl/cardctl/framework/column"
+	"github.com/cardctl/cardctl/framework/exec"
+	"github.com/cardctl/cardctl/framework/expr"
+	"github.com/cardctl/cardctl/framework/fault"
+	"github.com/cardctl/cardctl/framework/keys"
+	"github.com/cardctl/cardctl/framework/query"
+)
+
+// maxListed is the most rows of a join that are listed at once, unless one of
+// its relations has more.
+const maxListed = 1 << 25
+
+// listing is rows of a port, each given as a row of every relation. It is an
+// [expr.Input] that gathers a column only when it is read.
+type listing struct {
+	relations []*column.Table // nil for one that adds no columns
+	rows      [][]int32       // by relation; -1 is a NULL-extended row
+	n         int
+	whole     bool // all rows of the only relation, in order; rows is then unused
+}
+
+// wholeRelation lists every row of t, as relation rel of that many.
+func wholeRelation(t *column.Table, rel, relations int) listing {
+	l := listing{relations: make([]*column.Table, relations), n: t.Rows, whole: true}
+	l.relations[rel] = t
+	return l
+}
+
+// batchOf lists one batch of a join's rows, without copying it.
+func batchOf(join *exec.Join, rows [][]int32) listing {
+	l := listing{relations: make([]*column.Table, len(rows)), rows: rows}
+	for rel := range rows {
+		if rows[rel] != nil {
+			l.relations[rel], l.n = join.Relation(rel), len(rows[rel])
+		}
+	}
+	return l
+}
+
+// listJoin lists all rows of a join of the given relations.
+func listJoin(ctx context.Context, join *exec.Join, from []query.Relation) (listing, error) {
+	l := listing{relations: make([]*column.Table, len(from)), rows: make([][]int32, len(from))}
+	most := maxListed
+	for rel, r := range from {
+		if r.Join != query.Semi && r.Join != query.Anti {
+			l.relations[rel] = join.Relation(rel)
+			most = max(most, l.relations[rel].Rows)
+		}
+	}
+	err := join.Rows(ctx, func(batch [][]int32) error {
+		if l.n += len(batch[0]); l.n > most {
+			return errTooLarge
+		}
+		for rel, rows := range batch {
+			l.rows[rel] = append(l.rows[rel], rows...)
+		}
+		return nil
+	})
+	return l, err
+}
+
+var errTooLarge = fault.Errorf(fault.Limit, "the sample needs more than %d rows of the join listed", maxListed)
+
+func (l listing) Len() int { return l.n }
+
+func (l listing) Column(ref expr.Ref) *column.Vector {
+	v := expr.Tables(l.relations).Column(ref)
+	if v == nil || l.whole {
+		return v
+	}
+	return v.Take(l.rows[ref.Rel])
+}
+
+// row returns the row of relation rel that is part of row i.
+func (l listing) row(rel int, i int32) int32 {
+	if l.whole {
+		return i
+	}
+	return l.rows[rel][i]
+}
+
+// take returns the given rows of l.
+func (l listing) take(picked []int32) listing {
+	out := listing{relations: l.relations, rows: make([][]int32, len(l.relations)), n: len(picked)}
+	for rel, t := range l.relations {
+		if t != nil {
+			out.rows[rel] = make([]int32, len(picked))
+			for i, p := range picked {
+				out.rows[rel][i] = l.row(rel, p)
+			}
+		}
+	}
+	return out
+}
+
+// identities returns each row's identity. For a relation that is its position,
+// offset by a hash of its table's name, so that tables sample independently.
+// For a join it is the hash of its relations' identities.
+func (l listing) identities(from []query.Relation) *column.Vector {
+	var parts []*column.Vector
+	for rel, t := range l.relations {
+		if t == nil || from[rel].Join == query.Mark {
+			continue
+		}
+		first := int64(keys.Derive(0, "row", from[rel].Table))
+		ids := &column.Vector{Type: column.Int.Type(), Ints: make([]int64, l.n)}
+		for i := range int32(l.n) {
+			ids.Ints[i] = first + int64(l.row(rel, i))
+		}
+		parts = append(parts, ids)
+	}
+	if len(parts) > 1 {
+		for i, h := range keys.Hash(0, parts...) {
+			parts[0].Ints[i] = int64(h)
+		}
+	}
+	return parts[0]
+}
+
+// gather copies out the given columns, with a table for each relation.
+func (l listing) gather(from []query.Relation, columns []expr.Ref) (expr.Tables, error) {
+	tables := make(expr.Tables, len(from))
+	for rel, r := range from {
+		tables[rel] = &column.Table{Schema: column.Schema{Name: r.Table}, Rows: l.n}
+	}
+	for i, ref := range columns {
+		v := l.Column(ref)
+		if v == nil {
+			return nil, fault.Errorf(fault.UnknownColumn, "relation %d of the port has no column %q", ref.Rel, ref.Name)
+		}
+		if !slices.Contains(columns[:i], ref) {
+			tables[ref.Rel].Add(ref.Name, v.Compact()) // the rest of the dictionary is not the sample's to keep
+		}
+	}
+	return tables, nil
+}
