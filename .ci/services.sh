@@ -1,0 +1,41 @@
+# shellcheck shell=bash
+# What .ci/run needs besides Go: tools, and servers for the tests.
+
+tools=${XDG_CACHE_HOME:-$HOME/.cache}/cardctl-ci/tools
+
+debian_packages() {
+	apt-get update -qq
+	DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "$@" >/dev/null
+}
+
+install_tools() {
+	if [[ ! -x $tools/bin/golangci-lint || ! -x $tools/bin/buf ]]; then
+		rm -rf "$tools"
+		micromamba create -y -q -p "$tools" -c conda-forge 'golangci-lint=2' 'buf=1'
+	fi
+	PATH=$PATH:$tools/bin
+}
+
+# as_postgres runs a command as the server's user, since it refuses to be root.
+as_postgres() {
+	if [[ $EUID == 0 ]]; then (cd / && runuser -u postgres -- "$@"); else "$@"; fi
+}
+
+# start_postgres starts a server that listens only on a socket in a temporary
+# folder, and stops it when the script ends.
+start_postgres() {
+	compgen -G '/usr/lib/postgresql/*/bin/initdb' >/dev/null || debian_packages postgresql
+	pg_bin=$(printf '%s\n' /usr/lib/postgresql/*/bin | sort -V | tail -n 1)
+	pg_dir=$(mktemp -d /tmp/cardctl-pg.XXXXXX)
+	if [[ $EUID == 0 ]]; then chown postgres "$pg_dir"; fi
+	trap stop_postgres EXIT
+	as_postgres "$pg_bin/initdb" -D "$pg_dir/data" -U postgres -A trust -E UTF8 --locale=C --no-sync >/dev/null
+	as_postgres "$pg_bin/pg_ctl" -D "$pg_dir/data" -l "$pg_dir/log" -w \
+		-o "-c listen_addresses='' -k $pg_dir -c fsync=off -c timezone=UTC" start >/dev/null
+	export CARDCTL_TEST_POSTGRES="postgres://postgres@/postgres?host=$pg_dir"
+}
+
+stop_postgres() {
+	as_postgres "$pg_bin/pg_ctl" -D "$pg_dir/data" -m immediate -w stop >/dev/null || true
+	rm -rf "$pg_dir"
+}
