@@ -68,13 +68,14 @@ func Bind(text string, cat Catalog, opts Options) (*Statement, error) {
 	if refusal := try(func() { b.readParams(); bound = b.statement(stmt) }); refusal != nil {
 		return nil, refusal
 	}
-	s := &Statement{Query: rewrite.Count(bound), Warnings: b.warnings}
-	s.findInput()
+	s := NewStatement(rewrite.Count(bound))
+	s.Warnings = b.warnings
 	return s, nil
 }
 
-func (s *Statement) findInput() {
-	s.Input = s.Query
+// NewStatement returns the statement whose answer is the rows of q.
+func NewStatement(q *query.Query) *Statement {
+	s := &Statement{Query: q, Input: q}
 	for s.Input.Window != nil || isOneRow(s.Input) {
 		s.above = slices.Insert(s.above, 0, s.Input)
 		below := *s.Input
@@ -85,6 +86,7 @@ func (s *Statement) findInput() {
 		}
 		s.Input = rewrite.Count(&below)
 	}
+	return s
 }
 
 func isOneRow(q *query.Query) bool { return q.Distinct && len(q.Select) == 0 }

@@ -7,6 +7,7 @@
 package workload
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -49,6 +50,15 @@ func (s Statement) Locate(err error) error {
 	return fmt.Errorf("%s:%d:%d: %w", s.File, at.line, at.column, err)
 }
 
+// Texts returns the SQL of each statement.
+func Texts(statements []Statement) []string {
+	texts := make([]string, len(statements))
+	for i, s := range statements {
+		texts[i] = s.SQL
+	}
+	return texts
+}
+
 type position struct{ line, column int }
 
 func (p position) after(text string) position {
@@ -83,7 +93,7 @@ func Read(path string, r io.Reader) ([]Statement, error) {
 			return nil, err
 		}
 		if s.Name == "" {
-			s.Name = strings.TrimSuffix(filepath.Base(path), filepath.Ext(path)) + "-" + strconv.Itoa(len(rd.statements)+1)
+			s.Name = strings.TrimSuffix(filepath.Base(cmp.Or(path, "query")), filepath.Ext(path)) + "-" + strconv.Itoa(len(rd.statements)+1)
 		}
 		rd.statements = append(rd.statements, s)
 	}
