@@ -1,6 +1,7 @@
 package catalog
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"slices"
@@ -18,6 +19,11 @@ type Table struct {
 	Source json.RawMessage `json:"source,omitempty"`
 	// Stamp changes when the source does.
 	Stamp string `json:"stamp,omitempty"`
+}
+
+// Same reports whether two records are known to be of the same data.
+func (t Table) Same(u Table) bool {
+	return t.Stamp != "" && t.Stamp == u.Stamp && bytes.Equal(t.Source, u.Source) && slices.Equal(t.Fields, u.Fields)
 }
 
 // Overlay returns the tables of both lists. One of top takes the place of one

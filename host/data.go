@@ -1,0 +1,143 @@
+package host
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/big"
+	"slices"
+
+	"github.com/cardctl/cardctl/framework/column"
+	"github.com/cardctl/cardctl/framework/exec"
+	"github.com/cardctl/cardctl/framework/query"
+	"github.com/cardctl/cardctl/internal/dataset"
+	"github.com/cardctl/cardctl/internal/input"
+	"github.com/cardctl/cardctl/internal/sql"
+)
+
+// Data is the full data. A table is read when it is first needed and then stays
+// in memory, so that further builds and queries are cheap.
+type Data struct{ set *dataset.Set }
+
+// SourceOptions says how to read text files. The zero value detects everything.
+type SourceOptions = input.Options
+
+// Observer hears of slow work. Either function may be nil, and may be called
+// from several goroutines at once.
+type Observer struct {
+	// Progress says how many of a table's bytes have been read. The total is 0 if
+	// it is not known.
+	Progress func(table string, done, total int64)
+	// Read says that a table has been read: what was detected in its files, and
+	// what was left out.
+	Read func(table string, detected, warnings []string)
+}
+
+func (o Observer) internal() dataset.Observer {
+	observer := dataset.Observer{Progress: o.Progress}
+	if o.Read != nil {
+		observer.Read = func(table string, r input.Report) { o.Read(table, r.Detected, r.Warnings) }
+	}
+	return observer
+}
+
+// FromSources returns the tables of some sources, which are named as on the
+// command line: files, folders or NAME=PATH. It finds them, but reads none.
+func FromSources(sources []string, opts SourceOptions, o Observer) (*Data, error) {
+	found, err := input.Resolve(sources, opts)
+	if err != nil {
+		return nil, err
+	}
+	tables := make([]*dataset.Table, len(found))
+	for i, source := range found {
+		tables[i] = dataset.FromSource(source, o.internal())
+	}
+	return &Data{set: dataset.New(tables...)}, nil
+}
+
+// FromTables returns the caller's own tables, which must not change afterwards.
+// Those with the same name are batches of one table.
+func FromTables(batches ...*column.Table) (*Data, error) {
+	var names []string
+	byName := map[string][]*column.Table{}
+	for _, batch := range batches {
+		if byName[batch.Name] == nil {
+			names = append(names, batch.Name)
+		}
+		byName[batch.Name] = append(byName[batch.Name], batch)
+	}
+	tables := make([]*dataset.Table, len(names))
+	for i, name := range names {
+		whole, err := concat(byName[name])
+		if err != nil {
+			return nil, fmt.Errorf("table %q: %w", name, err)
+		}
+		tables[i] = dataset.FromMemory(whole)
+	}
+	return &Data{set: dataset.New(tables...)}, nil
+}
+
+func concat(batches []*column.Table) (*column.Table, error) {
+	schema := batches[0].Schema
+	if schema.Name == "" {
+		return nil, errors.New("a table needs a name")
+	}
+	for _, batch := range batches {
+		if !slices.Equal(batch.Fields, schema.Fields) || len(batch.Columns) != len(schema.Fields) {
+			return nil, errors.New("every batch must have the same fields, and a vector for each")
+		}
+		for i, v := range batch.Columns {
+			if f := schema.Fields[i]; v == nil || v.Type != f.Type || v.Len() != batch.Rows {
+				return nil, fmt.Errorf("column %q must be a vector of %d values of type %s", f.Name, batch.Rows, f.Type)
+			}
+		}
+	}
+	if len(batches) == 1 {
+		return batches[0], nil
+	}
+	return column.ConcatTables(schema, batches...), nil
+}
+
+// IsReadError reports whether err is a failure to read a table, as opposed to a
+// fault in a query or an estimator.
+func IsReadError(err error) bool {
+	_, ok := errors.AsType[*dataset.ReadError](err)
+	return ok
+}
+
+// Tables lists the tables' names.
+func (d *Data) Tables() []string { return slices.Clone(d.set.Names()) }
+
+// Table returns a whole table, which the caller must not change.
+func (d *Data) Table(ctx context.Context, name string) (*column.Table, error) {
+	return d.set.Whole(ctx, name)
+}
+
+// Prepare parses SQL and binds it to the tables.
+func (d *Data) Prepare(ctx context.Context, text string) (*Statement, error) {
+	bound, err := d.set.Bind(ctx, text, sql.Options{})
+	if err != nil {
+		return nil, err
+	}
+	return &Statement{text: text, bound: bound}, nil
+}
+
+// Preload reads what the statements need, in one pass over each table. Without
+// it, each statement that needs a further column costs a pass.
+func (d *Data) Preload(ctx context.Context, statements ...*Statement) error {
+	queries := make([]*query.Query, len(statements))
+	for i, s := range statements {
+		queries[i] = s.Query()
+	}
+	_, err := d.set.Read(ctx, queries...)
+	return err
+}
+
+// Exact returns the true number of rows of a query, such as [Statement.Query].
+func (d *Data) Exact(ctx context.Context, q *query.Query) (*big.Int, error) {
+	tables, err := d.set.Read(ctx, q)
+	if err != nil {
+		return nil, err
+	}
+	return exec.Count(ctx, q, tables)
+}

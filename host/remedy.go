@@ -1,0 +1,63 @@
+package host
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/cardctl/cardctl/framework"
+	"github.com/cardctl/cardctl/framework/fault"
+	"github.com/cardctl/cardctl/framework/query"
+	"github.com/cardctl/cardctl/internal/builder"
+	"github.com/cardctl/cardctl/internal/catalog"
+	"github.com/cardctl/cardctl/internal/dataset"
+	"github.com/cardctl/cardctl/internal/shell"
+)
+
+// advise adds to a fault.NoSynopsis the command that would serve the statement.
+func (m *Model) advise(err error, s *Statement) error {
+	if fault.CodeOf(err) != fault.NoSynopsis || m.catalog == nil || s.text == "" {
+		return err
+	}
+	tables := query.Tables(s.Input())
+	var flags []string
+	if budget := builder.BudgetToAdd(m.entry, m.description, len(tables)); budget != (framework.Budget{}) {
+		flags = append(flags, "--budget", budget.String())
+	}
+	flags = append(flags, "--seed", strconv.FormatUint(m.entry.Seed, 10))
+	// Of the tables that the build will read, it needs to be told only those that
+	// have gone.
+	var gone []string
+	for _, t := range catalog.Overlay(m.catalog.Tables(), m.entry.Tables) {
+		needed := slices.Contains(tables, t.Name) || !m.description.Additive && m.covers([]string{t.Name}) == nil
+		if needed && dataset.FromRecord(t, dataset.Observer{}).State() == dataset.Gone {
+			gone = append(gone, t.Name+"=PATH")
+		}
+	}
+	return remedy(err, m.catalog.Dir, m.entry.Label, s.text, gone, flags)
+}
+
+// Advise adds to the fault.NoSynopsis of [Catalog.Model] the command that would
+// build the missing entry for a statement. It leaves other errors as they are.
+func (c *Catalog) Advise(err error, estimator, text string) error {
+	if fault.CodeOf(err) != fault.NoSynopsis {
+		return err
+	}
+	var sources []string
+	if len(c.stored.Entries) == 0 {
+		sources = []string{"PATH"}
+	}
+	return remedy(err, c.stored.Dir, cmp.Or(estimator, DefaultEstimator), text, sources, nil)
+}
+
+func remedy(err error, dir, estimator, text string, sources, flags []string) error {
+	lead := "this would serve it"
+	if len(sources) > 0 {
+		lead += ", with the data's place for PATH"
+	}
+	words := slices.Concat([]string{"cardctl", "build"}, sources, []string{"--add", "-c", dir, "-e", estimator}, flags,
+		[]string{"--query", strings.TrimSpace(text)})
+	return fmt.Errorf("%w; %s: %s", err, lead, shell.Join(words...))
+}

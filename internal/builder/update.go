@@ -1,0 +1,170 @@
+package builder
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/cardctl/cardctl/framework"
+	"github.com/cardctl/cardctl/framework/query"
+	"github.com/cardctl/cardctl/internal/catalog"
+	"github.com/cardctl/cardctl/internal/dataset"
+	"github.com/cardctl/cardctl/internal/spec"
+)
+
+// DefaultSeed is the seed of a build that names none.
+const DefaultSeed = 1
+
+// Update is a change to a catalog's entries, one estimator at a time.
+type Update struct {
+	Catalog    *catalog.Catalog // whose Entries it changes
+	Estimator  func(ctx context.Context, name string) (framework.Estimator, error)
+	Observer   dataset.Observer
+	Fresh      *dataset.Set // the tables that the user has named
+	Statements []string
+	Queries    []*query.Query
+	Budget     framework.Budget // zero for the entry's, or the default
+	Seed       *uint64          // nil for the entry's, or the default
+	Excluded   []string
+
+	// Skipped holds why statements were left out, by position.
+	Skipped map[int]error
+
+	recorded map[string]*dataset.Table // so that entries share what is read
+}
+
+// Built is an entry that an update has made.
+type Built struct {
+	*catalog.Entry
+	Warnings []string
+}
+
+// Replace builds an entry from the fresh tables alone.
+func (u *Update) Replace(ctx context.Context, s spec.Spec) (Built, error) {
+	if len(u.Fresh.Names()) == 0 {
+		return Built{}, errors.New("there are no tables to build from")
+	}
+	return u.apply(ctx, s, u.Fresh, nil, u.Excluded)
+}
+
+// Add builds an entry from the catalog's tables and the fresh ones. It extends
+// the entry that the spec finds, if there is one.
+func (u *Update) Add(ctx context.Context, s spec.Spec) (Built, error) {
+	var old *catalog.Entry
+	var own []catalog.Table
+	inherit := u.Catalog.Entries
+	if found := u.Catalog.Find(s); len(found) == 1 {
+		old, own, inherit = found[0], found[0].Tables, found
+	}
+	excluded := slices.Clone(u.Excluded)
+	for _, e := range inherit {
+		excluded = append(excluded, e.Excluded...)
+	}
+	// Another entry's table is of use only if it can still be read.
+	others := slices.DeleteFunc(u.tables(u.Catalog.Tables()), func(t *dataset.Table) bool { return t.State() == dataset.Gone })
+	data := dataset.New(slices.Concat(others, u.tables(own), u.Fresh.Tables())...)
+	if len(data.Names()) == 0 {
+		return Built{}, errors.New("the catalog has no table that can still be read; name the sources")
+	}
+	return u.apply(ctx, s, data, old, excluded)
+}
+
+// Refresh rebuilds what changed sources affect in an entry. It returns no entry
+// if none has changed.
+func (u *Update) Refresh(ctx context.Context, old *catalog.Entry) (Built, error) {
+	tables := u.tables(old.Tables)
+	u.Fresh = dataset.New(slices.DeleteFunc(slices.Clone(tables), func(t *dataset.Table) bool { return t.State() != dataset.Changed })...)
+	if len(u.Fresh.Names()) == 0 {
+		return Built{}, nil
+	}
+	return u.apply(ctx, spec.Spec{Name: old.Estimator}, dataset.New(tables...), old, old.Excluded)
+}
+
+func (u *Update) tables(records []catalog.Table) []*dataset.Table {
+	if u.recorded == nil {
+		u.recorded = map[string]*dataset.Table{}
+	}
+	tables := make([]*dataset.Table, len(records))
+	for i, record := range records {
+		key := fmt.Sprint(record)
+		if u.recorded[key] == nil {
+			u.recorded[key] = dataset.FromRecord(record, u.Observer)
+		}
+		tables[i] = u.recorded[key]
+	}
+	return tables
+}
+
+// apply builds an entry, extending old unless that is nil, and puts it last in
+// the catalog.
+func (u *Update) apply(ctx context.Context, s spec.Spec, data *dataset.Set, old *catalog.Entry, excluded []string) (Built, error) {
+	if err := u.readFresh(ctx); err != nil {
+		return Built{}, err
+	}
+	job, err := u.job(ctx, s, data.Without(slices.Compact(slices.Sorted(slices.Values(excluded)))), old)
+	if err != nil {
+		return Built{}, err
+	}
+	var entry *catalog.Entry
+	switch fresh := u.Fresh.Names(); {
+	case old == nil:
+		entry, err = job.Build(ctx)
+	case len(fresh) == 0 && len(job.Workload.Queries) == 0: // only the settings are new
+		entry, err = job.extend(ctx, old, data.Names())
+	default:
+		entry, err = job.extend(ctx, old, fresh)
+	}
+	if err != nil {
+		return Built{}, err
+	}
+	replaced := func(e *catalog.Entry) bool { return e == old || e.Label == entry.Label }
+	u.Catalog.Entries = append(slices.DeleteFunc(slices.Clone(u.Catalog.Entries), replaced), entry)
+	return Built{Entry: entry, Warnings: job.Warnings}, nil
+}
+
+// readFresh reads the fresh tables together, which binding would do one by one.
+// It refuses to exclude a column that no table has, since a slip of the keys
+// would let the real one into the catalog.
+func (u *Update) readFresh(ctx context.Context) error {
+	tables, err := u.Fresh.Records(ctx, u.Fresh.Names())
+	if err != nil {
+		return err
+	}
+	unmatched := slices.Clone(u.Excluded)
+	for _, e := range u.Catalog.Entries {
+		tables = append(tables, e.Tables...)
+		unmatched = slices.DeleteFunc(unmatched, func(p string) bool { return slices.Contains(e.Excluded, p) })
+	}
+	for _, t := range tables {
+		for _, f := range t.Fields {
+			unmatched = slices.DeleteFunc(unmatched, func(p string) bool { return dataset.Matches(p, t.Name, f.Name) })
+		}
+	}
+	if len(unmatched) > 0 {
+		return fmt.Errorf("there is no column %q to exclude; write COLUMN or TABLE.COLUMN", unmatched[0])
+	}
+	return nil
+}
+
+func (u *Update) job(ctx context.Context, s spec.Spec, data *dataset.Set, old *catalog.Entry) (*Job, error) {
+	job := &Job{Options: s.Options, Data: data, Budget: u.Budget, Seed: DefaultSeed}
+	if old != nil {
+		job.Options, job.Seed = old.Options, old.Seed
+		if u.Budget == (framework.Budget{}) && !old.Default {
+			job.Budget = old.Budget
+		}
+	}
+	if u.Seed != nil {
+		job.Seed = *u.Seed
+	}
+	var err error
+	if job.Estimator, err = u.Estimator(ctx, s.Name); err != nil {
+		return nil, err
+	}
+	if job.Workload, err = Bind(ctx, data, u.Statements, u.Queries); err != nil {
+		return nil, err
+	}
+	u.Skipped = job.Workload.Skipped
+	return job, nil
+}

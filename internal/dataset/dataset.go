@@ -1,0 +1,192 @@
+// Package dataset holds the full data for builds and exact answers.
+//
+// A table is read when something first needs it, and at most once for all the
+// builds that follow. A query reads only its own columns, if a catalog already
+// knows the schema. Whatever has been read stays in memory.
+package dataset
+
+import (
+	"context"
+	"runtime"
+	"slices"
+	"strings"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/cardctl/cardctl/framework"
+	"github.com/cardctl/cardctl/framework/column"
+	"github.com/cardctl/cardctl/framework/exec"
+	"github.com/cardctl/cardctl/framework/query"
+	"github.com/cardctl/cardctl/internal/catalog"
+	"github.com/cardctl/cardctl/internal/local"
+	"github.com/cardctl/cardctl/internal/sql"
+)
+
+// Set is some tables, by name. It is safe for concurrent use.
+type Set struct {
+	tables   map[string]*Table
+	names    []string
+	excluded []string
+	engine   func() framework.Source
+}
+
+// New returns a set of tables. Of two with one name, the later is kept.
+func New(tables ...*Table) *Set {
+	s := &Set{tables: map[string]*Table{}}
+	for _, t := range tables {
+		if s.tables[t.name] == nil {
+			s.names = append(s.names, t.name)
+		}
+		s.tables[t.name] = t
+	}
+	s.engine = sync.OnceValue(func() framework.Source { return local.New(s.Whole) })
+	return s
+}
+
+// Tables lists the tables.
+func (s *Set) Tables() []*Table {
+	tables := make([]*Table, len(s.names))
+	for i, name := range s.names {
+		tables[i] = s.tables[name]
+	}
+	return tables
+}
+
+// Names lists the tables' names.
+func (s *Set) Names() []string { return s.names }
+
+// Table returns the named table, or nil.
+func (s *Set) Table(name string) *Table { return s.tables[name] }
+
+// Source returns the engine that serves builds from these tables.
+func (s *Set) Source() framework.Source { return s.engine() }
+
+// Without returns the same tables with some columns hidden from schemas and
+// from builds. See [Matches] for how they are named.
+func (s *Set) Without(excluded []string) *Set {
+	if len(excluded) == 0 {
+		return s
+	}
+	narrow := New(s.Tables()...)
+	narrow.excluded = excluded
+	return narrow
+}
+
+// Matches reports whether a pattern, COLUMN or TABLE.COLUMN in any letter case,
+// names a column.
+func Matches(pattern, table, name string) bool {
+	return strings.EqualFold(pattern, name) || strings.EqualFold(pattern, table+"."+name)
+}
+
+// Excluded returns what [Set.Without] was given.
+func (s *Set) Excluded() []string { return s.excluded }
+
+// Hides reports whether a column is excluded.
+func (s *Set) Hides(table, name string) bool {
+	return slices.ContainsFunc(s.excluded, func(pattern string) bool { return Matches(pattern, table, name) })
+}
+
+func (s *Set) find(name string) (*Table, error) {
+	if t := s.tables[name]; t != nil {
+		return t, nil
+	}
+	return nil, noTable(name)
+}
+
+// Whole reads a whole table, less its hidden columns.
+func (s *Set) Whole(ctx context.Context, name string) (*column.Table, error) {
+	t, err := s.find(name)
+	if err != nil {
+		return nil, err
+	}
+	whole, err := t.read(ctx, nil)
+	if err != nil || len(s.excluded) == 0 {
+		return whole, err
+	}
+	narrow := &column.Table{Schema: column.Schema{Name: name}, Rows: whole.Rows}
+	for i, f := range whole.Fields {
+		if !s.Hides(name, f.Name) {
+			narrow.Add(f.Name, whole.Columns[i])
+		}
+	}
+	return narrow, nil
+}
+
+func (s *Set) record(ctx context.Context, name string) (catalog.Table, error) {
+	t, err := s.find(name)
+	if err != nil {
+		return catalog.Table{}, err
+	}
+	record, err := t.record(ctx)
+	record.Fields = slices.DeleteFunc(slices.Clone(record.Fields), func(f column.Field) bool { return s.Hides(name, f.Name) })
+	return record, err
+}
+
+// Records describes the named tables as a catalog stores them.
+func (s *Set) Records(ctx context.Context, names []string) ([]catalog.Table, error) {
+	return inParallel(ctx, names, s.record)
+}
+
+// Read returns the tables that the queries read, with at least their columns.
+func (s *Set) Read(ctx context.Context, queries ...*query.Query) (exec.Tables, error) {
+	names, columns := query.Tables(queries...), query.Columns(queries...)
+	read, err := inParallel(ctx, names, func(ctx context.Context, name string) (*column.Table, error) {
+		t, err := s.find(name)
+		if err != nil {
+			return nil, err
+		}
+		return t.read(ctx, append([]string{}, columns[name]...)) // never nil, which means all
+	})
+	if err != nil {
+		return nil, err
+	}
+	tables := exec.Tables{}
+	for i, name := range names {
+		tables[name] = read[i]
+	}
+	return tables, nil
+}
+
+// inParallel reads several tables at once, since a compressed file keeps only
+// one core busy.
+func inParallel[T any](ctx context.Context, names []string, read func(context.Context, string) (T, error)) ([]T, error) {
+	results := make([]T, len(names))
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(min(4, runtime.GOMAXPROCS(0)))
+	for i, name := range names {
+		group.Go(func() (err error) {
+			results[i], err = read(ctx, name)
+			return err
+		})
+	}
+	return results, group.Wait()
+}
+
+// Bind parses and binds a statement. If that needs a table which cannot be read,
+// the error is a [ReadError].
+func (s *Set) Bind(ctx context.Context, text string, opts sql.Options) (*sql.Statement, error) {
+	b := &binding{ctx: ctx, set: s}
+	statement, err := sql.Bind(text, b, opts)
+	if b.err != nil {
+		return nil, b.err
+	}
+	return statement, err
+}
+
+// binding is a sql.Catalog for one call.
+type binding struct {
+	ctx context.Context
+	set *Set
+	err error
+}
+
+func (b *binding) Tables() []string { return b.set.names }
+
+func (b *binding) Schema(name string) (column.Schema, error) {
+	record, err := b.set.record(b.ctx, name)
+	if err != nil {
+		b.err = err
+	}
+	return record.Schema, err
+}

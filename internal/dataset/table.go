@@ -1,0 +1,161 @@
+package dataset
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+
+	"github.com/cardctl/cardctl/framework/column"
+	"github.com/cardctl/cardctl/internal/catalog"
+	"github.com/cardctl/cardctl/internal/input"
+)
+
+// ReadError is a failure to read a table, as opposed to a fault in a query.
+type ReadError struct{ Err error }
+
+func (e *ReadError) Error() string { return e.Err.Error() }
+func (e *ReadError) Unwrap() error { return e.Err }
+
+// Observer hears of reads. Either function may be nil, and may be called from
+// several goroutines.
+type Observer struct {
+	Progress func(table string, done, total int64)
+	Read     func(table string, report input.Report)
+}
+
+// State says how a table's source compares with a catalog's record of it.
+type State string
+
+// The states.
+const (
+	Current State = "current"
+	Changed State = "changed"
+	Gone    State = "gone" // it cannot be read again
+)
+
+// Table is a table that is read when it is first needed, and then kept.
+type Table struct {
+	name     string
+	source   *input.Table   // nil if there is none to read
+	recorded *catalog.Table // nil unless it came from a catalog
+	observer Observer
+
+	mu     sync.Mutex
+	loaded *column.Table
+	whole  bool   // loaded has every column
+	stamp  string // the source's, just before it was loaded
+}
+
+// FromSource returns the table that a source holds.
+func FromSource(source input.Table, o Observer) *Table {
+	return &Table{name: source.Name, source: &source, observer: o}
+}
+
+// FromMemory returns a table that needs no reading.
+func FromMemory(t *column.Table) *Table { return &Table{name: t.Name, loaded: t, whole: true} }
+
+// FromRecord returns the table that a build has recorded. Until its source
+// changes, its schema is known without reading it.
+func FromRecord(record catalog.Table, o Observer) *Table {
+	t := &Table{name: record.Name, recorded: &record, observer: o}
+	if source := new(input.Table); json.Unmarshal(record.Source, source) == nil {
+		t.source = source
+	}
+	return t
+}
+
+// Name returns the table's name.
+func (t *Table) Name() string { return t.name }
+
+// State looks at the source. A table that came from no catalog is Current.
+func (t *Table) State() State {
+	if t.recorded == nil {
+		return Current
+	}
+	if t.source == nil {
+		return Gone
+	}
+	switch stamp, err := t.source.Stamp(); {
+	case err != nil:
+		return Gone
+	case stamp != t.recorded.Stamp:
+		return Changed
+	default:
+		return Current
+	}
+}
+
+// record describes the table, and reads it only if that is the one way to know.
+func (t *Table) record(ctx context.Context) (catalog.Table, error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if !t.whole && t.recorded != nil && t.State() != Changed {
+		return *t.recorded, nil
+	}
+	if err := t.load(ctx, nil); err != nil {
+		return catalog.Table{}, err
+	}
+	record := catalog.Table{Schema: t.loaded.Schema, Rows: t.loaded.Rows, Stamp: t.stamp}
+	if t.source == nil {
+		return record, nil
+	}
+	var err error
+	record.Source, err = json.Marshal(t.source)
+	return record, err
+}
+
+// read returns the table with at least the given columns, or all if that is nil.
+func (t *Table) read(ctx context.Context, columns []string) (*column.Table, error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	err := t.load(ctx, columns)
+	return t.loaded, err
+}
+
+func (t *Table) load(ctx context.Context, columns []string) error {
+	if t.whole {
+		return nil
+	}
+	if columns != nil && t.loaded != nil {
+		missing := slices.DeleteFunc(slices.Clone(columns), func(name string) bool { return t.loaded.Index(name) >= 0 })
+		if len(missing) == 0 {
+			return nil
+		}
+		// Columns of two reads might come from two versions of a file.
+		columns = append(missing, t.loaded.Names()...)
+	}
+	err := t.readSource(ctx, columns)
+	if err != nil && t.State() == Gone {
+		err = fmt.Errorf("the source of table %s cannot be read again: %w; name it anew", t.name, err)
+	}
+	if err != nil {
+		return &ReadError{Err: err}
+	}
+	return nil
+}
+
+func (t *Table) readSource(ctx context.Context, columns []string) error {
+	if t.source == nil {
+		return errors.New("it was not a file")
+	}
+	stamp, err := t.source.Stamp()
+	if err != nil {
+		return err
+	}
+	opts := input.ReadOptions{Columns: columns}
+	if t.observer.Progress != nil {
+		opts.Progress = func(done, total int64) { t.observer.Progress(t.name, done, total) }
+	}
+	loaded, report, err := t.source.Read(ctx, opts)
+	if err != nil {
+		return err
+	}
+	if t.observer.Read != nil {
+		t.observer.Read(t.name, report)
+	}
+	t.loaded, t.whole, t.stamp = loaded, columns == nil, stamp
+	return nil
+}
