@@ -1,0 +1,12 @@
+package main
+
+import (
+	"github.com/cardctl/cardctl/cmd/cardctl/internal/registry"
+	"github.com/cardctl/cardctl/plugins/uds"
+	"github.com/cardctl/cardctl/plugins/wds"
+)
+
+var builtins = registry.Builtins{
+	"uds": uds.New,
+	"wds": wds.New,
+}

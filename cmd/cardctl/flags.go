@@ -1,0 +1,158 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"io"
+	"os"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cardctl/cardctl/framework"
+	"github.com/cardctl/cardctl/host"
+	"github.com/cardctl/cardctl/internal/spec"
+	"github.com/cardctl/cardctl/internal/workload"
+)
+
+// budgetFlag is a flag that holds a budget, which is zero until it is set.
+type budgetFlag struct{ *framework.Budget }
+
+func (b budgetFlag) Type() string          { return "BUDGET" }
+func (b budgetFlag) Set(text string) error { return b.UnmarshalText([]byte(text)) }
+
+func (b budgetFlag) String() string {
+	if *b.Budget == (framework.Budget{}) {
+		return ""
+	}
+	return b.Budget.String()
+}
+
+// addSourceFlags adds the flags that say how to read text files.
+func addSourceFlags(cmd *cobra.Command, opts *host.SourceOptions) {
+	flags := cmd.Flags()
+	flags.StringVar(&opts.Delimiter, "delimiter", "", "the `CHARACTER` between fields, or tab, comma, semicolon, pipe, space")
+	flags.StringVar(&opts.Quote, "quote", "", "the `CHARACTER` around fields, or none")
+	flags.StringVar(&opts.Escape, "escape", "", "`WHERE` a backslash escapes: none, quoted, all")
+	flags.StringArrayVar(&opts.Null, "null", nil, "a `TEXT` that means NULL in every column; may be repeated")
+	flags.BoolVar(&opts.Header, "header", false, "the first row has the columns' names")
+	flags.BoolVar(&opts.NoHeader, "no-header", false, "the first row is data")
+	flags.Func("skip", "`N` lines stand above the table", func(text string) error {
+		n, err := strconv.Atoi(text)
+		opts.Skip = &n
+		return err
+	})
+	flags.StringVar(&opts.EmptyRows, "empty-rows", "", "`WHAT` to do with rows that have no value: keep, skip")
+	flags.StringVar(&opts.Encoding, "encoding", "", "the `NAME` of the text's encoding, such as windows-1252")
+	flags.StringVar(&opts.Decimal, "decimal", "", "the decimal `MARK`: point, comma")
+	flags.StringVar(&opts.DateOrder, "date-order", "", "the `ORDER` of a date's parts: dmy, mdy, ymd")
+	flags.StringArrayVar(&opts.Text, "text", nil, "a `COLUMN` that is text whatever it holds; may be repeated")
+	flags.StringVar(&opts.Schema, "schema", "", "take names and types from the CREATE TABLE statements in `FILE`")
+}
+
+// openSources finds the tables of SOURCE arguments.
+func openSources(sources []string, opts host.SourceOptions, o host.Observer) (*host.Data, error) {
+	if err := opts.Validate(); err != nil {
+		return nil, usageError{err}
+	}
+	return host.FromSources(sources, opts, o)
+}
+
+// addEstimatorCompletion lets a shell complete -e.
+func (a *app) addEstimatorCompletion(cmd *cobra.Command) {
+	complete := func(*cobra.Command, []string, string) ([]string, cobra.ShellCompDirective) {
+		return a.estimators.Names(), cobra.ShellCompDirectiveNoFileComp
+	}
+	cobra.CheckErr(cmd.RegisterFlagCompletionFunc("estimator", complete))
+}
+
+// estimator starts the estimator that an ESTIMATOR argument names, and checks
+// its options. A wrong name or option is a usage error.
+func (a *app) estimator(ctx context.Context, text string) (framework.Estimator, spec.Spec, error) {
+	s, err := spec.Parse(text)
+	if err == nil {
+		err = host.CheckName(a.estimators, s.Name)
+	}
+	if err != nil {
+		return nil, s, usageError{err}
+	}
+	est, err := a.estimators.Estimator(ctx, s.Name)
+	if err != nil {
+		return nil, s, err
+	}
+	if _, err := s.Resolve(est.Describe()); err != nil {
+		return nil, s, usageError{err}
+	}
+	return est, s, nil
+}
+
+// readStatements returns the statements of some SQL arguments, and then those of
+// some workload files, where "-" is standard input.
+func readStatements(ctx context.Context, texts, files []string) ([]workload.Statement, error) {
+	var all []workload.Statement
+	for _, text := range texts {
+		statements, err := workload.Read("", strings.NewReader(text))
+		if err != nil || len(statements) == 0 { // the parser will say what is wrong
+			statements = []workload.Statement{{Name: "query-1", SQL: text}}
+		}
+		all = append(all, statements...)
+	}
+	for _, path := range files {
+		data, err := readFile(ctx, path)
+		if err != nil {
+			return nil, err
+		}
+		statements, err := workload.Read(path, bytes.NewReader(data))
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, statements...)
+	}
+	return all, nil
+}
+
+func readFile(ctx context.Context, path string) ([]byte, error) {
+	if path != "-" {
+		return os.ReadFile(path)
+	}
+	// A read of a terminal cannot be cancelled, only abandoned.
+	var data []byte
+	done := make(chan error, 1)
+	go func() {
+		var err error
+		data, err = io.ReadAll(os.Stdin)
+		done <- err
+	}()
+	select {
+	case err := <-done:
+		return data, err
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+}
+
+// checkQueries refuses a command line that asks nothing, or that reads standard
+// input twice.
+func checkQueries(args, files, sources []string) error {
+	if len(args)+len(files) == 0 {
+		return usagef("give a query, or a file of them with -f")
+	}
+	return checkStdin(files, sources)
+}
+
+func checkStdin(files, sources []string) error {
+	if slices.Contains(files, "-") && slices.ContainsFunc(sources, func(s string) bool { return strings.HasSuffix(s, "=-") }) {
+		return usagef("standard input cannot hold both a table and queries")
+	}
+	return nil
+}
+
+// oneQuery accepts at most one argument, and guesses why there are more.
+func oneQuery(_ *cobra.Command, args []string) error {
+	if len(args) > 1 {
+		return usagef("got %d arguments; put the query in quotes", len(args))
+	}
+	return nil
+}

@@ -1,0 +1,169 @@
+// Package answer asks a host for the answers to a workload's statements, and
+// holds them in the form of the JSON output, on which scripts rely.
+package answer
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"time"
+
+	"github.com/cardctl/cardctl/framework"
+	"github.com/cardctl/cardctl/framework/fault"
+	"github.com/cardctl/cardctl/host"
+	"github.com/cardctl/cardctl/internal/workload"
+)
+
+// Options says what an answer includes.
+type Options struct {
+	host.EstimateOptions
+	Subplans  bool
+	MaxTables int // of a sub-join; 0 for any number
+}
+
+// Line is an estimate or a refusal.
+type Line struct {
+	Name string `json:"name"`
+	*Estimate
+	Error *Error `json:"error,omitempty"`
+
+	Asked     workload.Statement `json:"-"`
+	Statement *host.Statement    `json:"-"` // nil if it could not be bound
+}
+
+// Failed reports whether the line is a refusal.
+func (l Line) Failed() bool { return l.Error != nil }
+
+// Error is a refusal.
+type Error struct {
+	Code    fault.Code `json:"code"`
+	Message string     `json:"message"`
+}
+
+func (e *Error) Error() string { return e.Message }
+
+func errorOf(err error) *Error {
+	return &Error{Code: cmp.Or(fault.CodeOf(err), fault.Plugin), Message: err.Error()}
+}
+
+// Refusal returns the line for a statement that was not answered.
+func Refusal(s workload.Statement, err error) Line {
+	return Line{Name: s.Name, Asked: s, Error: errorOf(s.Locate(err))}
+}
+
+// Size is an estimated number of rows.
+type Size struct {
+	Rows  float64  `json:"estimate"`
+	Low   *float64 `json:"low,omitempty"`
+	High  *float64 `json:"high,omitempty"`
+	Exact bool     `json:"exact"`
+}
+
+func sizeOf(r framework.Result) Size {
+	s := Size{Rows: r.Rows, Exact: r.Exact}
+	if r.Interval != nil {
+		s.Low, s.High = &r.Interval.Low, &r.Interval.High
+	}
+	return s
+}
+
+// Estimate is the answer to a statement.
+type Estimate struct {
+	Size
+	Confidence float64   `json:"confidence,omitempty"`
+	Estimator  string    `json:"estimator"`
+	Method     string    `json:"method"`
+	Micros     int64     `json:"micros"`
+	Warnings   []string  `json:"warnings"`
+	Input      Size      `json:"input_rows"`
+	Explain    []Detail  `json:"explain,omitempty"`
+	Subplans   []Subplan `json:"subplans,omitempty"`
+}
+
+// Detail is one line of an explanation.
+type Detail struct {
+	Name  string `json:"name"`
+	Value string `json:"value"`
+}
+
+// Subplan is the estimate of a sub-join, or its refusal.
+type Subplan struct {
+	Tables []string `json:"tables"` // by their aliases
+	*Size
+	Warnings []string `json:"warnings,omitempty"`
+	Error    *Error   `json:"error,omitempty"`
+}
+
+// Ask returns a line for each statement. The statements share one round trip to
+// the estimator, and its time.
+func Ask(ctx context.Context, m *host.Model, statements []workload.Statement, opts Options) []Line {
+	lines, spent := make([]Line, len(statements)), make([]time.Duration, len(statements))
+	var prepared []*host.Statement
+	var asked []int
+	for i, s := range statements {
+		start := time.Now()
+		if p, err := m.Prepare(s.SQL); err != nil {
+			lines[i] = Refusal(s, err)
+		} else {
+			prepared, asked = append(prepared, p), append(asked, i)
+		}
+		spent[i] = time.Since(start)
+	}
+	start := time.Now()
+	outcomes := m.EstimateBatch(ctx, prepared, opts.EstimateOptions)
+	share := time.Since(start) / time.Duration(max(1, len(prepared)))
+	for n, i := range asked {
+		start := time.Now()
+		e, err := complete(ctx, m, prepared[n], outcomes[n], opts)
+		if err != nil {
+			lines[i] = Refusal(statements[i], err)
+			continue
+		}
+		e.Micros = int64(math.Ceil(float64(spent[i]+share+time.Since(start)) / float64(time.Microsecond)))
+		lines[i] = Line{Name: statements[i].Name, Estimate: e, Asked: statements[i], Statement: prepared[n]}
+	}
+	return lines
+}
+
+func complete(ctx context.Context, m *host.Model, s *host.Statement, o host.Outcome, opts Options) (e *Estimate, err error) {
+	if o.Err != nil {
+		return nil, o.Err
+	}
+	e = &Estimate{
+		Size: sizeOf(o.Result), Input: sizeOf(o.Input),
+		Estimator: m.Name(), Method: o.Method, Warnings: append([]string{}, o.Warnings...),
+	}
+	if o.Interval != nil {
+		e.Confidence = cmp.Or(opts.Confidence, host.DefaultConfidence)
+	}
+	for _, d := range o.Details {
+		e.Explain = append(e.Explain, Detail(d))
+	}
+	if opts.Subplans {
+		e.Subplans, err = subplans(ctx, m, s, opts)
+	}
+	return e, err
+}
+
+func subplans(ctx context.Context, m *host.Model, s *host.Statement, opts Options) ([]Subplan, error) {
+	sets, err := s.Input().Subplans(opts.MaxTables)
+	if err != nil {
+		return nil, err
+	}
+	outcomes, err := m.EstimateSubplans(ctx, s, sets, host.EstimateOptions{Confidence: opts.Confidence})
+	if err != nil {
+		return nil, err
+	}
+	all := make([]Subplan, len(sets))
+	for i, o := range outcomes {
+		for rel := range sets[i].All {
+			all[i].Tables = append(all[i].Tables, s.Input().From[rel].Alias)
+		}
+		if o.Err != nil {
+			all[i].Error = errorOf(o.Err)
+		} else {
+			all[i].Size, all[i].Warnings = new(sizeOf(o.Result)), o.Result.Warnings
+		}
+	}
+	return all, nil
+}
