@@ -114,7 +114,7 @@ func divideDecimals(e *Expr, args []operand, n int) operand {
 // Its halves then round away from zero, and not to the even neighbour.
 func standsForDecimal(e *Expr) bool {
 	switch e.Op {
-	case Add, Sub, Mul, Div, Mod, Neg, "abs":
+	case Add, Sub, Mul, Div, Mod, Neg, "abs", "date_part": // the last as EXTRACT, its usual spelling
 		return !slices.ContainsFunc(e.Args, func(arg *Expr) bool { return !standsForDecimal(arg) })
 	}
 	return e.Type.Kind != float

@@ -40,6 +40,8 @@ func parseTime(s string, kind column.Kind) (column.Value, error) {
 	end := len(s)
 	if colon := strings.IndexByte(s, ':'); colon >= 0 {
 		end = max(strings.LastIndexAny(s[:colon], "Tt "), 0)
+	} else if zone := strings.IndexAny(s, "Zz+"); zone >= 0 {
+		end = zone
 	}
 	midnight, dateOK := parseDate(strings.TrimSpace(s[:end]))
 	micros, clockOK := parseClock(s[end:])

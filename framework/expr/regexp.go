@@ -4,6 +4,7 @@ import (
 	"regexp"
 	"strings"
 	"sync"
+	"unicode/utf8"
 
 	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/framework/fault"
@@ -41,6 +42,7 @@ func memo[K comparable, V any](f func(K) (V, error)) func(K) (V, error) {
 type regexpSpec struct {
 	pattern, flags string
 	extract        bool // what it matches is wanted, and not only whether it does
+	second         bool // it must match at the second character, which lets it see the first
 }
 
 var compileRegexp = memo(func(spec regexpSpec) (*regexp.Regexp, error) {
@@ -48,7 +50,11 @@ var compileRegexp = memo(func(spec regexpSpec) (*regexp.Regexp, error) {
 	if err != nil {
 		return nil, err
 	}
-	re, err := regexp.Compile(t.String())
+	source := t.String()
+	if spec.second {
+		source = `\A(?s:.)(?:` + source + ")"
+	}
+	re, err := regexp.Compile(source)
 	switch {
 	case err != nil:
 		reason, _, _ := strings.Cut(strings.TrimPrefix(err.Error(), "error parsing regexp: "), ":")
@@ -85,38 +91,59 @@ func regexpSubstring(pattern string) (rowFunc, error) {
 	}, err
 }
 
-// compileReplace compiles the pattern among the arguments of regexp_replace that
-// follow the text, and returns how many matches to replace.
-func compileReplace(a []column.Value) (re *regexp.Regexp, limit int, err error) {
-	flags, limit := optionalText(a[2:], ""), 1
-	if strings.Contains(flags, "g") {
-		flags, limit = strings.ReplaceAll(flags, "g", ""), -1
-	}
-	re, err = compileRegexp(regexpSpec{pattern: a[0].Text, flags: flags, extract: true})
-	return re, limit, err
+// replaceSpec reads the arguments of regexp_replace that follow the text.
+func replaceSpec(a []column.Value) (spec regexpSpec, global bool) {
+	flags := optionalText(a[2:], "")
+	return regexpSpec{pattern: a[0].Text, flags: strings.ReplaceAll(flags, "g", ""), extract: true}, strings.Contains(flags, "g")
 }
 
 func checkReplace(e *Expr) (err error) {
 	if a, ok := constants(e.Args[1:]); ok {
-		_, _, err = compileReplace(a)
+		spec, _ := replaceSpec(a)
+		_, err = compileRegexp(spec)
 	}
 	return err
 }
 
 func regexpReplace(a []column.Value) (column.Value, error) {
-	re, limit, err := compileReplace(a[1:])
-	if err != nil {
-		return column.Value{}, err
-	}
+	s := a[0].Text
+	spec, global := replaceSpec(a[1:])
+	matches, err := findMatches(spec, s, global)
 	var out []byte
-	s, done := a[0].Text, 0
-	for _, match := range re.FindAllStringSubmatchIndex(s, limit) {
+	done := 0
+	for _, match := range matches {
 		out = appendReplacement(append(out, s[done:match[0]]...), a[2].Text, s, match)
 		if done = match[1]; len(out) > maxText {
 			return column.Value{}, errTooLong
 		}
 	}
-	return column.TextValue(string(out) + s[done:]), nil
+	return column.TextValue(string(out) + s[done:]), err
+}
+
+// findMatches returns the positions of the first match and its groups, or of
+// all. PostgreSQL counts an empty match right after another, which Go skips.
+func findMatches(spec regexpSpec, s string, all bool) (matches [][]int, err error) {
+	re, err := compileRegexp(spec)
+	if err != nil {
+		return nil, err
+	}
+	if !all {
+		return re.FindAllStringSubmatchIndex(s, 1), nil
+	}
+	spec.second = true
+	next, err := compileRegexp(spec)
+	if err != nil {
+		return nil, err
+	}
+	for _, match := range re.FindAllStringSubmatchIndex(s, -1) {
+		matches = append(matches, match)
+		end := match[1]
+		_, size := utf8.DecodeLastRuneInString(s[match[0]:end])
+		if after := next.FindStringIndex(s[end-size:]); after != nil && after[1] == size {
+			matches = append(matches, []int{end, end}) // its groups are empty too
+		}
+	}
+	return matches, nil
 }
 
 // appendReplacement expands \1 to \9, \& and \\ in a template.
