@@ -23,7 +23,7 @@ func (c *clause) operator(e *ast.A_Expr) *expr.Expr {
 	switch e.Kind {
 	case ast.A_Expr_Kind_AEXPR_OP:
 		return c.plainOperator(e, op)
-	case ast.A_Expr_Kind_AEXPR_LIKE, ast.A_Expr_Kind_AEXPR_ILIKE:
+	case ast.A_Expr_Kind_AEXPR_LIKE, ast.A_Expr_Kind_AEXPR_ILIKE, ast.A_Expr_Kind_AEXPR_SIMILAR:
 		if f := e.Rexpr.GetFuncCall(); f != nil && builtinName(f.Funcname) == "like_escape" {
 			return c.infix(at, op, append([]*expr.Expr{c.scalar(e.Lexpr)}, c.scalars(f.Args)...)...)
 		}
@@ -46,7 +46,7 @@ func (c *clause) operator(e *ast.A_Expr) *expr.Expr {
 	case ast.A_Expr_Kind_AEXPR_OP_ANY, ast.A_Expr_Kind_AEXPR_OP_ALL:
 		return c.overArray(e, op)
 	default:
-		c.unsupported(at, "SIMILAR TO", "use LIKE, or a regular expression with ~")
+		c.unsupported(at, "the operator "+op, "")
 		return nil
 	}
 }
@@ -75,6 +75,8 @@ func (b *binder) prefix(at int32, op string, arg *expr.Expr) *expr.Expr {
 		return b.call(at, "abs", arg)
 	case "|/":
 		return b.call(at, "sqrt", arg)
+	case "~":
+		return b.call(at, "~", arg)
 	}
 	b.unsupported(at, "the prefix operator "+op, "")
 	return nil
