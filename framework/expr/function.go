@@ -81,8 +81,8 @@ func def(result column.Kind, apply vectorFunc, params ...column.Kind) form {
 	return form{params: params, result: result, apply: apply}
 }
 
-func (f form) withOptional(n int) form {
-	f.optional = n
+func (f form) lastOptional() form {
+	f.optional = 1
 	return f
 }
 

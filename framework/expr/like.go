@@ -10,17 +10,17 @@ import (
 
 func patterns() table {
 	return table{
-		Like:  {matching(compileLike, text, text, text).withOptional(1)},
-		ILike: {matching(compileILike, text, text, text).withOptional(1)},
+		Like:  {matching(compileLike, text, text, text).lastOptional()},
+		ILike: {matching(compileILike, text, text, text).lastOptional()},
 
 		Match:         {matching(regexpTest(""), text, text)},
 		IMatch:        {matching(regexpTest("i"), text, text)},
-		"regexp_like": {matching(regexpTest(""), text, text, text).withOptional(1)},
+		"regexp_like": {matching(regexpTest(""), text, text, text).lastOptional()},
 		"regexp_replace": {
-			def(text, byRow(regexpReplace), text, text, text, text).withOptional(1).refined(checkReplace),
+			def(text, byRow(regexpReplace), text, text, text, text).lastOptional().refined(checkReplace),
 		},
 		"substring":         {prepared(text, 1, regexpSubstring, text, text)},
-		"similar_to_escape": {def(text, byRow(similarToRegexp), text, text).withOptional(1)},
+		"similar_to_escape": {def(text, byRow(similarToRegexp), text, text).lastOptional()},
 	}
 }
 

@@ -149,7 +149,7 @@ func findMatches(spec regexpSpec, s string, all bool) (matches [][]int, err erro
 // appendReplacement expands \1 to \9, \& and \\ in a template.
 func appendReplacement(out []byte, template, s string, match []int) []byte {
 	for i := 0; i < len(template); i++ {
-		if template[i] != '\\' || i+1 == len(template) || !strings.Contains(`&123456789\`, template[i+1:i+2]) {
+		if template[i] != '\\' || i+1 == len(template) || strings.IndexByte(`&123456789\`, template[i+1]) < 0 {
 			out = append(out, template[i])
 			continue
 		}

@@ -25,7 +25,7 @@ func textFunctions() table {
 		return def(integer, byRow(func(a []column.Value) (column.Value, error) { return column.IntValue(int64(f(a[0].Text))), nil }), from)
 	}
 	size := func(s string) int { return len(s) }
-	substr := def(text, byRow(substring), text, integer, integer).withOptional(1)
+	substr := def(text, byRow(substring), text, integer, integer).lastOptional()
 	return table{
 		Concat:         {{refine: bindConcat, apply: byRow(appendText)}},
 		"concat":       {{result: text, refine: atLeast(1), apply: seeingNulls(concat)}},
@@ -211,7 +211,7 @@ func optionalText(options []column.Value, otherwise string) string {
 func trimming(trim func(s, cutset string) string) form {
 	return def(text, byRow(func(a []column.Value) (column.Value, error) {
 		return column.TextValue(trim(a[0].Text, optionalText(a[1:], " "))), nil
-	}), text, text).withOptional(1)
+	}), text, text).lastOptional()
 }
 
 func padding(join func(s, fill string) string) form {
@@ -224,7 +224,7 @@ func padding(join func(s, fill string) string) form {
 		missing := width - characters(s)
 		fill, _ = cutAt(strings.Repeat(fill, int(missing/max(characters(fill), 1))+1), missing)
 		return column.TextValue(join(s, fill)), nil
-	}), text, integer, text).withOptional(1)
+	}), text, integer, text).lastOptional()
 }
 
 func repeat(a []column.Value) (column.Value, error) {
