@@ -76,9 +76,12 @@ func (b Bitmap) All(yield func(row int) bool) {
 
 // Rows lists the rows in ascending order.
 func (b Bitmap) Rows() []int32 {
-	rows := make([]int32, 0, b.Count())
-	for i := range b.All {
-		rows = append(rows, int32(i))
+	rows, n := make([]int32, b.Count()), 0
+	for i, w := range b {
+		for ; w != 0; w &= w - 1 {
+			rows[n] = int32(i<<6 | bits.TrailingZeros64(w))
+			n++
+		}
 	}
 	return rows
 }

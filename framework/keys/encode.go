@@ -21,46 +21,71 @@ type Encoding struct {
 //
 // Equality is that of [column.Compare]; it never rests on a hash.
 func Encode(nullIsKey bool, sides ...[]*column.Vector) Encoding {
+	return encoder{nullIsKey, len(sides)}.encode(sides)
+}
+
+// Lookup is [Encode] for two sides of which only the first gets new ids: a row
+// of the second has none unless the first has its key. That is all that a join
+// needs, and is quicker if the first side is the smaller.
+func Lookup(nullIsKey bool, known, sought []*column.Vector) Encoding {
+	return encoder{nullIsKey, 1}.encode([][]*column.Vector{known, sought})
+}
+
+// Pair encodes the composite of two keys of the same rows. A row that lacks
+// either has none.
+func Pair(a, b Encoding) Encoding {
+	out := Encoding{IDs: make([][]int32, len(a.IDs)), Keys: a.Keys}
+	for s, ids := range a.IDs {
+		out.IDs[s] = slices.Clone(ids)
+	}
+	return encoder{open: len(a.IDs)}.pair(out, b)
+}
+
+type encoder struct {
+	nullIsKey bool
+	open      int // how many sides, from the first, get new ids
+}
+
+func (e encoder) encode(sides [][]*column.Vector) Encoding {
 	var enc Encoding
 	for c := range sides[0] {
 		vectors := make([]*column.Vector, len(sides))
 		for s, side := range sides {
 			vectors[s] = side[c]
 		}
-		if next := encodeColumn(nullIsKey, vectors); c == 0 {
+		if next := e.column(vectors); c == 0 {
 			enc = next
 		} else {
-			enc = Pair(enc, next)
+			enc = e.pair(enc, next)
 		}
 	}
 	return enc
 }
 
-// Pair encodes the composite of two keys of the same rows. A row that lacks
-// either has none.
-func Pair(a, b Encoding) Encoding {
+// pair is Pair, and overwrites a.
+func (e encoder) pair(a, b Encoding) Encoding {
 	rows := 0
 	for _, ids := range a.IDs {
 		rows += len(ids)
 	}
 	table := newWordTable(0, int64(a.Keys)*int64(b.Keys), rows)
-	out := Encoding{IDs: make([][]int32, len(a.IDs))}
-	for s, first := range a.IDs {
-		ids, second := make([]int32, len(first)), b.IDs[s]
-		for i, x := range first {
-			if y := second[i]; x|y < 0 {
-				ids[i] = -1
-			} else {
-				ids[i] = table.id(int64(x)*int64(b.Keys) + int64(y))
+	var buffer [256]int64
+	for s, ids := range a.IDs {
+		table.closed = s >= e.open
+		for lo := 0; lo < len(ids); lo += len(buffer) {
+			words, second := buffer[:min(len(buffer), len(ids)-lo)], b.IDs[s][lo:]
+			var missing [len(buffer) / 64]uint64
+			for i, x := range ids[lo : lo+len(words)] {
+				words[i] = int64(x)*int64(b.Keys) + int64(second[i])
+				missing[i>>6] |= uint64(uint32(x|second[i])>>31) << (i & 63)
 			}
+			table.fill(ids[lo:], words, missing[:], false)
 		}
-		out.IDs[s] = ids
 	}
-	out.Keys = int(table.next)
-	return out
+	return Encoding{IDs: a.IDs, Keys: int(table.next)}
 }
 
-func encodeColumn(nullIsKey bool, vectors []*column.Vector) Encoding {
+func (e encoder) column(vectors []*column.Vector) Encoding {
 	var types []column.Type
 	for _, v := range vectors {
 		if v.Type.Kind != column.Null && !slices.Contains(types, v.Type) {
@@ -69,14 +94,14 @@ func encodeColumn(nullIsKey bool, vectors []*column.Vector) Encoding {
 	}
 	switch {
 	case len(types) > 0 && types[0].Kind.Layout() == column.Coded:
-		return encodeText(nullIsKey, vectors)
+		return e.text(vectors)
 	case slices.Contains(types, column.Float.Type()):
-		return encodeWords(nullIsKey, vectors, floatWords)
+		return e.words(vectors, floatWords)
 	case len(types) > 1:
 		// Rescaling to one type could overflow; two words cannot.
-		return Pair(encodeWords(nullIsKey, vectors, wholeWords), encodeWords(nullIsKey, vectors, fractionWords))
+		return e.pair(e.words(vectors, wholeWords), e.words(vectors, fractionWords))
 	default:
-		return encodeWords(nullIsKey, vectors, func(v *column.Vector) []int64 { return v.Ints })
+		return e.words(vectors, func(v *column.Vector) []int64 { return v.Ints })
 	}
 }
 
@@ -118,67 +143,39 @@ func fractionWords(v *column.Vector) []int64 {
 	return words
 }
 
-func encodeWords(nullIsKey bool, vectors []*column.Vector, wordsOf func(*column.Vector) []int64) Encoding {
+func (e encoder) words(vectors []*column.Vector, wordsOf func(*column.Vector) []int64) Encoding {
 	words := make([][]int64, len(vectors))
 	least, most, rows := int64(math.MaxInt64), int64(math.MinInt64), 0
 	for s, v := range vectors {
 		words[s] = wordsOf(v)
 		rows += len(words[s])
-		for _, w := range words[s] {
+	}
+	for _, side := range words[:e.open] {
+		for _, w := range side {
 			least, most = min(least, w), max(most, w)
 		}
 	}
 	table := newWordTable(least, most, rows)
 	out := Encoding{IDs: make([][]int32, len(vectors))}
 	for s, v := range vectors {
-		ids := make([]int32, len(words[s]))
-		for i, w := range words[s] {
-			if v.Nulls.Has(i) {
-				ids[i] = table.null(nullIsKey)
-			} else {
-				ids[i] = table.id(w)
-			}
-		}
-		out.IDs[s] = ids
+		out.IDs[s], table.closed = make([]int32, len(words[s])), s >= e.open
+		table.fill(out.IDs[s], words[s], v.Nulls, e.nullIsKey)
 	}
 	out.Keys = int(table.next)
 	return out
 }
 
-func encodeText(nullIsKey bool, vectors []*column.Vector) Encoding {
-	var counter idCounter
-	byText := make(map[string]int32, min(len(vectors[0].Dict), vectors[0].Len()))
-	lookUp := func(text string) int32 {
-		id, ok := byText[text]
-		if !ok {
-			id = counter.fresh()
-			byText[text] = id
-		}
-		return id
+func (e encoder) text(vectors []*column.Vector) Encoding {
+	most := 0
+	for _, v := range vectors[:e.open] {
+		most += min(len(v.Dict), v.Len())
 	}
+	table := newTextTable(most)
 	out := Encoding{IDs: make([][]int32, len(vectors))}
 	for s, v := range vectors {
-		ids := make([]int32, v.Len())
-		var byCode []int32 // 1 + the id; not worth having for a few rows of a large dictionary
-		if len(v.Dict) <= 16*len(ids) {
-			byCode = make([]int32, len(v.Dict))
-		}
-		for i := range ids {
-			switch {
-			case v.Nulls.Has(i):
-				ids[i] = counter.null(nullIsKey)
-			case byCode == nil:
-				ids[i] = lookUp(v.Dict[v.Codes[i]])
-			default:
-				code := v.Codes[i]
-				if byCode[code] == 0 {
-					byCode[code] = 1 + lookUp(v.Dict[code])
-				}
-				ids[i] = byCode[code] - 1
-			}
-		}
-		out.IDs[s] = ids
+		table.closed = s >= e.open
+		out.IDs[s] = table.ids(v, e.nullIsKey)
 	}
-	out.Keys = int(counter.next)
+	out.Keys = int(table.next)
 	return out
 }

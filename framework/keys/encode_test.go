@@ -58,6 +58,21 @@ func TestEncodeAgreesWithCompare(t *testing.T) {
 		if !slices.EqualFunc(got.IDs, want, slices.Equal) || got.Keys != count {
 			t.Fatalf("got %v, want %v with %d keys", got, want, count)
 		}
+		checkLookup(t, nullIsKey, sides[len(sides)/2], sides[len(sides)-1])
+	}
+}
+
+// checkLookup wants the ids of Encode, less those that the first side lacks.
+func checkLookup(t *testing.T, nullIsKey bool, known, sought []*column.Vector) {
+	want, _ := encodeByComparing(nullIsKey, [][]*column.Vector{known, sought})
+	_, count := encodeByComparing(nullIsKey, [][]*column.Vector{known})
+	for i, id := range want[1] {
+		if int(id) >= count {
+			want[1][i] = -1
+		}
+	}
+	if got := keys.Lookup(nullIsKey, known, sought); !slices.EqualFunc(got.IDs, want, slices.Equal) || got.Keys != count {
+		t.Fatalf("Lookup gave %v, want %v with %d keys", got, want, count)
 	}
 }
 

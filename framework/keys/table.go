@@ -1,14 +1,23 @@
 package keys
 
-import "math/bits"
+import (
+	"hash/maphash"
+	"math/bits"
+
+	"github.com/cardctl/cardctl/framework/column"
+)
 
 // idCounter hands out dense ids, one of which may stand for NULL.
 type idCounter struct {
 	next   int32
 	nullID int32 // 1 + the id, or 0 until a NULL is seen
+	closed bool  // a key that is new gets -1
 }
 
 func (c *idCounter) fresh() int32 {
+	if c.closed {
+		return -1
+	}
 	c.next++
 	return c.next - 1
 }
@@ -46,20 +55,30 @@ func newWordTable(least, most int64, rows int) *wordTable {
 	return t
 }
 
-func (t *wordTable) id(word int64) int32 {
-	if t.direct == nil {
-		return t.hashedID(word)
+// fill sets the id of each word. If the table is closed, the words may lie
+// outside its range.
+func (t *wordTable) fill(ids []int32, words []int64, nulls column.Bitmap, nullIsKey bool) {
+	direct, least, closed := t.direct, t.least, t.closed
+	for i, word := range words {
+		switch at := uint64(word - least); {
+		case nulls.Has(i):
+			ids[i] = t.null(nullIsKey)
+		case at < uint64(len(direct)):
+			if !closed && direct[at] == 0 {
+				direct[at] = 1 + t.fresh()
+			}
+			ids[i] = direct[at] - 1
+		case direct == nil:
+			ids[i] = t.hashedID(word)
+		default:
+			ids[i] = -1
+		}
 	}
-	slot := &t.direct[word-t.least]
-	if *slot == 0 {
-		*slot = 1 + t.fresh()
-	}
-	return *slot - 1
 }
 
 func (t *wordTable) hashedID(word int64) int32 {
 	slot := t.find(word)
-	if slot.id != 0 {
+	if slot.id != 0 || t.closed {
 		return slot.id - 1
 	}
 	id := t.fresh()
@@ -88,4 +107,67 @@ func (t *wordTable) resize(logSlots int) {
 			*t.find(slot.word) = slot
 		}
 	}
+}
+
+// textTable gives each distinct string an id, by open addressing.
+type textTable struct {
+	idCounter
+	slots []textSlot
+	texts []string // by id
+}
+
+type textSlot struct {
+	tag uint32 // the high half of the hash
+	id  int32  // 1 + the id; 0 marks a free slot
+}
+
+// textSeed decides only where a string is kept, never its id.
+var textSeed = maphash.MakeSeed()
+
+// newTextTable returns a table for at most that many strings.
+func newTextTable(most int) *textTable {
+	return &textTable{slots: make([]textSlot, 1<<bits.Len(uint(most+most/2))), texts: make([]string, most+1)}
+}
+
+func (t *textTable) id(text string) int32 {
+	h, mask := maphash.String(textSeed, text), uint64(len(t.slots)-1)
+	for i := h & mask; ; i = (i + 1) & mask {
+		slot := &t.slots[i]
+		if slot.id == 0 && !t.closed {
+			*slot = textSlot{tag: uint32(h >> 32), id: 1 + t.fresh()}
+			t.texts[slot.id-1] = text
+			return slot.id - 1
+		}
+		if slot.id == 0 || slot.tag == uint32(h>>32) && t.texts[slot.id-1] == text {
+			return slot.id - 1
+		}
+	}
+}
+
+// ids returns the id of each row, and looks up each dictionary entry once.
+func (t *textTable) ids(v *column.Vector, nullIsKey bool) []int32 {
+	ids, nulls := make([]int32, v.Len()), v.Nulls
+	if v.Type.Kind == column.Null {
+		for i := range ids {
+			ids[i] = t.null(nullIsKey)
+		}
+	}
+	var byCode []int32 // 2 + the id; not worth having for a few rows of a large dictionary
+	if len(v.Dict) <= 16*len(ids) {
+		byCode = make([]int32, len(v.Dict))
+	}
+	for i, code := range v.Codes {
+		switch {
+		case nulls.Has(i):
+			ids[i] = t.null(nullIsKey)
+		case byCode == nil:
+			ids[i] = t.id(v.Dict[code])
+		default:
+			if byCode[code] == 0 {
+				byCode[code] = 2 + t.id(v.Dict[code])
+			}
+			ids[i] = byCode[code] - 2
+		}
+	}
+	return ids
 }
