@@ -16,11 +16,7 @@ import (
 // their envelopes and stay in the residual.
 func (l *layer) bound(bounds []operands) {
 	for _, b := range bounds {
-		for s, v := range []*column.Vector{b.builds, b.probes} {
-			for i := range v.Nulls.All {
-				l.keys.IDs[s][i] = -1
-			}
-		}
+		l.dropNulls(b)
 	}
 	index := l.locate()
 	for n, b := range bounds {

@@ -34,6 +34,7 @@ type layer struct {
 	// Probe i's candidates are the builds order[lo[i]:hi[i]]. A layer without
 	// bounds leaves these nil until it has to list its pairs.
 	order, lo, hi []int32
+	candidates    int // their number in all; -1 until it is asked for
 }
 
 // comparison is a condition of the form "build op probe".
@@ -133,7 +134,7 @@ func (m *matches) add(probe, build side, conds []*expr.Expr, splitOr bool) error
 	if cases != nil {
 		return nil
 	}
-	l := &layer{probe: probe, build: build}
+	l := &layer{probe: probe, build: build, candidates: -1}
 	m.layers = append(m.layers, l)
 	return l.index(conds, compared)
 }
@@ -232,12 +233,31 @@ func (l *layer) index(conds []*expr.Expr, compared []comparison) error {
 func (l *layer) encode(equal []operands) {
 	if len(equal) == 0 {
 		l.keys = keys.Encoding{IDs: [][]int32{make([]int32, l.build.size), make([]int32, l.probe.size)}, Keys: 1}
+		return
 	}
+	builds, probes := make([]*column.Vector, len(equal)), make([]*column.Vector, len(equal))
 	for i, o := range equal {
-		if enc := keys.Encode(o.op == expr.Same, []*column.Vector{o.builds}, []*column.Vector{o.probes}); i == 0 {
-			l.keys = enc
-		} else {
-			l.keys = keys.Pair(l.keys, enc)
+		builds[i], probes[i] = o.builds, o.probes
+	}
+	nullIsKey := slices.ContainsFunc(equal, func(o operands) bool { return o.op == expr.Same })
+	if l.build.size <= l.probe.size {
+		l.keys = keys.Lookup(nullIsKey, builds, probes)
+	} else {
+		l.keys = keys.Lookup(nullIsKey, probes, builds)
+		slices.Reverse(l.keys.IDs)
+	}
+	for _, o := range equal {
+		if nullIsKey && o.op == expr.Eq {
+			l.dropNulls(o)
+		}
+	}
+}
+
+// dropNulls takes their keys from the tuples for which a comparison is NULL.
+func (l *layer) dropNulls(o operands) {
+	for s, v := range []*column.Vector{o.builds, o.probes} {
+		for i := range v.Nulls.All {
+			l.keys.IDs[s][i] = -1
 		}
 	}
 }

@@ -179,10 +179,14 @@ func (n *node) weighted(weights []uint64) *node {
 
 // subset returns the given tuples, whatever the node's join.
 func (n *node) subset(tuples column.Bitmap) *node {
-	if tuples.Count() == n.size {
+	switch size := tuples.Count(); {
+	case size == n.size:
 		return n
+	case len(n.parts) == 0 && n.weights == nil:
+		return &node{size: size}
+	default:
+		return n.take(tuples.Rows())
 	}
-	return n.take(tuples.Rows())
 }
 
 // matching returns the tuples that meet all the conditions.
@@ -216,6 +220,10 @@ func (n *node) scale(r ring, factors []uint64) *node {
 	}
 	if n.join == query.Left {
 		return n.weighted(factors)
+	}
+	if len(n.parts) == 0 { // nothing tells the tuples apart
+		total := n.weighted(factors).total(r)
+		return &node{size: int(min(total, 1)), weights: []uint64{total}[:min(total, 1)]}
 	}
 	var union uint64
 	for _, w := range factors {
@@ -285,13 +293,17 @@ func firstOfEach(ids []int32, groups int) []int32 {
 
 // sumByID adds up the weights of each id that is not negative.
 func sumByID(r ring, ids []int32, groups int, weights []uint64) []uint64 {
-	sums := make([]uint64, groups)
-	for i, id := range ids {
-		if id >= 0 {
-			sums[id] = r.add(sums[id], weightAt(weights, i))
+	sums := make([]uint64, 1+groups) // by 1 + the id, which spares a branch
+	if weights == nil && r != existence {
+		for _, id := range ids {
+			sums[id+1]++
 		}
+		return sums[1:]
 	}
-	return sums
+	for i, id := range ids {
+		sums[id+1] = r.add(sums[id+1], weightAt(weights, i))
+	}
+	return sums[1:]
 }
 
 // combine pairs the tuples of two nodes of one size.

@@ -33,24 +33,71 @@ func (m *matches) tries() int {
 }
 
 func (l *layer) size() int {
-	if l.lo == nil {
-		l.locate()
+	if l.candidates >= 0 {
+		return l.candidates
 	}
 	n := 0
+	if l.lo == nil {
+		for _, count := range l.byProbe(sumByID(counting, l.keys.IDs[0], l.keys.Keys, nil)) {
+			n += int(count)
+		}
+	}
 	for i, lo := range l.lo {
 		n += int(l.hi[i] - lo)
 	}
+	l.candidates = n
 	return n
+}
+
+// byProbe returns what each probe's key has in a table, or 0 if it has no key.
+func (l *layer) byProbe(byKey []uint64) []uint64 {
+	byKey = slices.Concat([]uint64{0}, byKey) // to look up -1 without a branch
+	out := make([]uint64, l.probe.size)
+	for i, id := range l.keys.IDs[1] {
+		out[i] = byKey[id+1]
+	}
+	return out
+}
+
+// equijoin returns the one layer of matches that equal keys decide alone, or nil.
+func (m *matches) equijoin() *layer {
+	if len(m.layers) != 1 {
+		return nil
+	}
+	if l := m.layers[0]; l.lo == nil && len(l.residual) == 0 && l.probe.at == nil {
+		return l
+	}
+	return nil
 }
 
 // found returns the probes that have a match.
 func (m *matches) found() (column.Bitmap, error) {
-	sums, err := m.sums(existence, false)
-	return nonzero(sums), err
+	l := m.equijoin()
+	if l == nil {
+		sums, err := m.sums(existence, false)
+		return nonzero(sums), err
+	}
+	built := make([]uint8, 1+l.keys.Keys) // by 1 + the id
+	for _, id := range l.keys.IDs[0] {
+		built[id+1] = 1
+	}
+	built[0] = 0
+	found, ids := column.NewBitmap(m.probes), l.keys.IDs[1]
+	for i := range found {
+		var word uint64
+		for j, id := range ids[i*64 : min(i*64+64, len(ids))] {
+			word |= uint64(built[id+1]) << (j & 63)
+		}
+		found[i] = word
+	}
+	return found, nil
 }
 
 // sums returns, for each probe, the number of its matches or their weight.
 func (m *matches) sums(r ring, weighted bool) ([]uint64, error) {
+	if l := m.equijoin(); l != nil && weighted {
+		return l.byProbe(sumByID(r, l.keys.IDs[0], l.keys.Keys, l.build.weights)), nil
+	}
 	sums := make([]uint64, m.probes)
 	for _, l := range m.layers {
 		var weights []uint64
@@ -135,6 +182,9 @@ func (m *matches) pairs(yield func(probes, builds []int32) error) error {
 // it goes in rounds of ever more candidates for each probe, and drops the probes
 // that are done.
 func (m *matches) walk(l *layer, done func(probe int32) bool, yield func(probes, builds []int32) error) error {
+	if l.lo == nil {
+		l.locate()
+	}
 	room := min(pairRows, l.size())
 	w := walker{matches: m, layer: l, yield: yield, probes: make([]int32, 0, room), builds: make([]int32, 0, room)}
 	from, to := 0, math.MaxInt32

@@ -169,6 +169,11 @@ func (s solver) fold(p plan, l link) (plan, error) {
 	if err != nil {
 		return p, err
 	}
+	if len(p.nodes) == 2 && len(l.rest) == 0 && isInner(l.probe) && l.build.join != query.Mark {
+		// The last step need not gather the rows that the outputs do not read.
+		slim := l.probe.project(s.identity | query.Reads(s.outputs...))
+		p, l.probe = p.replace(l.probe, slim), slim
+	}
 	n, err := s.folded(l, m)
 	if err != nil {
 		return p, err
