@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"strconv"
 	"strings"
 	"sync"
 
@@ -101,8 +100,8 @@ func (r *partReader) readParquet() error {
 		return err
 	}
 	var warnings []string
-	for _, name := range file.Skipped {
-		warnings = append(warnings, fmt.Sprintf("column %q is nested, and was skipped", name))
+	if len(file.Skipped) > 0 {
+		warnings = []string{"nested columns were skipped: " + strings.Join(file.Skipped, ", ")}
 	}
 	names := dialect.Unique(file.Names)
 	if err := r.announce(0, names, nil, warnings); err != nil {
@@ -139,7 +138,7 @@ func (r *partReader) readGroup(file *parquet.File, names []string, group int) (*
 			return nil, errs[i]
 		}
 		if rounded[i] {
-			p.warnings = append(p.warnings, fmt.Sprintf("column %q has decimals of over 18 digits, which were rounded to floats", name))
+			p.warnings = append(p.warnings, fmt.Sprintf("column %q %s", name, roundedDecimals))
 		}
 	}
 	return p, nil
@@ -221,7 +220,7 @@ func (r *partReader) parseJSON(block token.Block, _ *token.Grid) (*piece, error)
 
 func (r *partReader) readDelimited(blocks *token.Splitter, sample []byte, whole bool, extension string) error {
 	hints := r.hints
-	hints.Extension = extension
+	hints.Extension, hints.Mark = extension, r.rules.Mark
 	d, err := dialect.Detect(sample, whole, hints)
 	for errors.Is(err, dialect.ErrShort) {
 		if sample, whole, err = blocks.PeekMore(); err == nil {
@@ -264,7 +263,7 @@ func (r *partReader) readDelimited(blocks *token.Splitter, sample []byte, whole 
 func (c *pieceColumn) parse(cells token.Cells, lineOf func(row int) int) (err error) {
 	c.values, c.evidence, err = infer.Parse(cells, c.rules)
 	if misfit, ok := errors.AsType[*infer.Misfit](err); ok {
-		return &token.Error{Line: lineOf(misfit.Row), Err: fmt.Errorf("column %s: %w", strconv.Quote(c.name), err)}
+		return &token.Error{Line: lineOf(misfit.Row), Err: fmt.Errorf("column %q: %w", c.name, err)}
 	}
 	if example := c.evidence.Example(); example != "" {
 		for row, span := range cells.Spans {

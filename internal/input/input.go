@@ -28,6 +28,8 @@ type Table struct {
 	Options Options `json:"options,omitzero"`
 	// Declared has the table's columns if Options.Schema describes it.
 	Declared []column.Field `json:"declared,omitempty"`
+	// Undeclared is set if there was a schema, and it does not.
+	Undeclared bool `json:"undeclared,omitempty"`
 
 	pipe func() ([]byte, error) // the content of what can be read only once
 }

@@ -41,6 +41,9 @@ func (l remarks) strings() []string {
 }
 
 func (g *gatherer) report() Report {
+	if g.table.Undeclared {
+		g.warnings.add(g.label(), fmt.Sprintf("--schema has no table %q, so its columns are detected", g.table.Name))
+	}
 	if g.table.Options.Escape == "" && g.hints.Escape != token.EscapeNone {
 		g.notes.add(g.label(), "backslash escapes (--escape overrules)")
 	}
@@ -48,12 +51,14 @@ func (g *gatherer) report() Report {
 		switch t := p.tally; {
 		case p.skipEmpty:
 			g.warnings.add(p.label, "the empty rows at the end were skipped; set --empty-rows keep if they are rows of NULLs")
-		case g.table.Options.EmptyRows == "" && (p.width > 1 && t.Empty > 0 && t.Partial == 0 || t.Last > 0 && t.Last == t.Empty):
+		case g.table.Options.EmptyRows == "" && t.Empty > 0 && t.Partial == 0 && (p.width > 1 || t.Last == t.Empty):
 			g.warnings.add(p.label, "rows with no value are counted as rows of NULLs; set --empty-rows skip to leave them out")
 		}
 	}
 	return Report{Files: len(g.parts), Bytes: g.size(), Detected: g.notes.strings(), Warnings: g.warnings.strings()}
 }
+
+const roundedDecimals = "has decimals of over 18 digits, which were rounded to floats"
 
 var orderNames = map[infer.Order]string{infer.DayFirst: "day", infer.MonthFirst: "month"}
 
@@ -63,6 +68,8 @@ func (g *gatherer) describeColumn(c *tableColumn) {
 	switch r := c.reading; {
 	case r.Long:
 		say(&g.warnings, "has numbers too long for 64 bits, and is read as text so that none loses a digit")
+	case r.Rounded:
+		say(&g.warnings, roundedDecimals)
 	case r.Mark == ',' && !g.rules.OnlyMark:
 		say(&g.notes, "has decimal commas (--decimal or --text overrules)")
 	case r.Grouped:

@@ -77,7 +77,6 @@ func (t Table) Scan(ctx context.Context, opts ReadOptions, sink Sink) (*Layout, 
 	for {
 		g := s.newGatherer(opts, sink)
 		err := pipeline(ctx, s.workers, s.produce, g.add)
-		var layout *Layout
 		switch {
 		case err != nil:
 			if firstErr = later(firstErr, err); !s.tryEscapes(err) {
@@ -85,8 +84,12 @@ func (t Table) Scan(ctx context.Context, opts ReadOptions, sink Sink) (*Layout, 
 			}
 		case s.findPadding():
 		default:
-			if layout, err = g.layout(); layout != nil || err != nil {
-				return layout, g.report(), err
+			layout, err := g.layout()
+			if err != nil {
+				return nil, Report{}, err
+			}
+			if layout != nil {
+				return layout, g.report(), nil
 			}
 		}
 		if err := sink.Reset(); err != nil {

@@ -28,6 +28,7 @@ type Hints struct {
 	Delimiter        byte
 	Quote            byte // 0 if no character quotes
 	Escape           token.Escape
+	Mark             byte // the decimal mark
 	Header, NoHeader bool
 	Skip             *int     // lines above the table
 	Declared         []string // the columns' names, from a schema
@@ -130,9 +131,9 @@ func (s *sample) describe(d *Dialect) {
 		d.Notes = append(d.Notes, "CR line ends")
 	}
 	if above := s.rows[:s.top]; len(above) > 0 {
-		d.Comments = slices.ContainsFunc(above, row.comment)
+		d.Comments = slices.ContainsFunc(above, func(r row) bool { return r.comment })
 		note := fmt.Sprintf("the table starts on line %d (--skip overrules)", s.lineOf(s.rows[s.top].start))
-		if slices.ContainsFunc(above, func(r row) bool { return !r.comment() && !r.empty() }) {
+		if slices.ContainsFunc(above, func(r row) bool { return !r.comment && !r.empty() }) {
 			d.Warnings = append(d.Warnings, note)
 		} else {
 			d.Notes = append(d.Notes, note)
@@ -150,11 +151,17 @@ func (s *sample) describe(d *Dialect) {
 // show and none contradicts. They settle the columns that fit both.
 func (s *sample) conventions(d *Dialect, body []row) {
 	marks, orders := map[byte]bool{}, map[infer.Order]bool{}
+	var open string // a column whose points might separate thousands
 	for i := range d.Width {
 		values := columnOf(body, i)
 		point, comma := infer.Guess(values, '.'), infer.Guess(values, ',')
-		if point.Mark != 0 && point.Mark == comma.Mark {
-			marks[point.Mark], d.Mark = true, point.Mark
+		switch mark := cmp.Or(point.Mark, comma.Mark); {
+		case point.Mark == '.' && comma.Mark == ',':
+			if comma.Grouped {
+				open = cmp.Or(open, d.Names[i])
+			}
+		case mark != 0 && (comma.Mark == mark || !comma.Type.Kind.Numeric()):
+			marks[mark], d.Mark = true, mark
 		}
 		if point.Order != infer.AnyOrder {
 			orders[point.Order], d.Order = true, point.Order
@@ -166,7 +173,10 @@ func (s *sample) conventions(d *Dialect, body []row) {
 	if len(orders) != 1 {
 		d.Order = infer.AnyOrder
 	}
-	if s.Delimiter == ',' && d.Mark == 0 {
+	if s.Delimiter == ',' { // one column of decimal commas says little of the others
 		d.Mark = '.'
+	}
+	if s.Delimiter == ';' && d.Mark == 0 && s.hints.Mark == 0 && open != "" {
+		d.Warnings = append(d.Warnings, fmt.Sprintf("a point in column %q is read as a decimal point; if it separates thousands, set --decimal comma", open))
 	}
 }

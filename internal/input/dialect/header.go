@@ -53,7 +53,7 @@ func headerNames(r row) []string {
 	for i, v := range r.values {
 		names[i] = strings.TrimSpace(v)
 	}
-	if word, ok := strings.CutPrefix(names[0], "# "); ok && r.hash && !strings.Contains(strings.TrimSpace(word), " ") {
+	if word, ok := strings.CutPrefix(names[0], "# "); ok && r.comment && !strings.Contains(strings.TrimSpace(word), " ") {
 		names[0] = strings.TrimSpace(word) // "# id" is a comment that names a column; "# of items" is a name
 	}
 	return names
@@ -80,9 +80,9 @@ func (s *sample) hasHeader(d *Dialect) bool {
 	switch {
 	case s.hints.Declared != nil:
 		return s.namesDeclared() // a header of other names fails on its types, with its line
-	case differ > 0, agree == 0 && s.hints.Extension != ".tbl":
+	case differ > agree, agree == 0 && s.hints.Extension != ".tbl":
 		return true
-	case s.numberedColumns():
+	case differ > 0, s.numberedColumns():
 		d.Warnings = append(d.Warnings, fmt.Sprintf("line %d is taken for a header, though it has numbers; set --header or --no-header", s.lineOf(first.start)))
 		return true
 	}

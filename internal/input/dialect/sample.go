@@ -33,13 +33,12 @@ type row struct {
 	values     []string
 	start, end int
 	padded     int  // fields with a space before them
-	hash       bool // the line starts with #
+	comment    bool // the line starts with #
 	broken     bool // its quotes make no sense
 	afterBlank bool
 }
 
-func (r row) comment() bool { return r.hash }
-func (r row) empty() bool   { return !r.broken && r.filled() == 0 }
+func (r row) empty() bool { return !r.broken && r.filled() == 0 }
 
 func (r row) filled() (n int) {
 	for _, v := range r.values {
@@ -97,7 +96,7 @@ func (s *sample) scan() {
 	var fields []token.Span
 	afterBlank, comments := false, 0
 	for scanner.Pos = s.offset; scanner.More() && len(s.rows)-comments < sampleRows; {
-		r := row{start: scanner.Pos, afterBlank: afterBlank, hash: s.text[scanner.Pos] == '#'}
+		r := row{start: scanner.Pos, afterBlank: afterBlank, comment: s.text[scanner.Pos] == '#'}
 		var err error
 		scanner.Padded = 0
 		if fields, err = scanner.Record(fields[:0]); errors.Is(err, token.ErrUnclosed) && !s.whole {
@@ -112,7 +111,7 @@ func (s *sample) scan() {
 		if afterBlank = len(fields) == 1 && len(bytes.TrimSpace(s.text[r.start:r.end])) == 0; afterBlank {
 			continue
 		}
-		if r.hash && comments == len(s.rows) && comments < 10*sampleRows {
+		if r.comment && comments == len(s.rows) && comments < 10*sampleRows {
 			comments++
 		}
 		s.rows = append(s.rows, r)
@@ -225,7 +224,7 @@ func (s *sample) findTop() int {
 // passComments returns the first row that is not a comment. The last line that
 // starts with # is none if it is as wide as the table and names its columns.
 func (s *sample) passComments() int {
-	next := slices.IndexFunc(s.rows, func(r row) bool { return !r.hash })
+	next := slices.IndexFunc(s.rows, func(r row) bool { return !r.comment })
 	if next <= 0 {
 		return 0
 	}
@@ -254,7 +253,7 @@ func (s *sample) passComments() int {
 func (s *sample) isTitle(rows []row, header row) bool {
 	return len(header.values) > 1 && !slices.ContainsFunc(rows, func(r row) bool {
 		padded := r.empty() || !r.broken && r.filled() == 1 && r.values[0] != "" && header.filled() > 1
-		return !padded && !r.hash && (len(r.values) >= len(header.values) && !r.broken || r.fitsTrailing(header))
+		return !padded && !r.comment && (len(r.values) >= len(header.values) && !r.broken || r.fitsTrailing(header))
 	})
 }
 
@@ -269,6 +268,9 @@ func (s *sample) startsTable(i int) bool {
 		return false
 	}
 	gap := header.afterBlank && len(s.rows[i-1].values) < len(header.values) || s.rows[i-1].empty()
+	if !gap && slices.ContainsFunc(s.rows[:i], func(r row) bool { return !r.comment && r.filled() > 1 }) {
+		return false // as likely a header above ragged rows
+	}
 	return s.namesTypes(i) || gap && header.filled() == len(header.values) && !slices.ContainsFunc(header.values, isTyped)
 }
 
@@ -289,7 +291,7 @@ func (s *sample) compare(i int) (differ, agree int) {
 			if i+1 == len(s.rows) && above != column.Text {
 				agree++
 			}
-		case above == below || class(append(columnOf(s.rows[i+1:], c), value)...) == below:
+		case above == below || slices.Contains(columnOf(s.rows[i+1:], c), value):
 			agree++
 		default:
 			differ++

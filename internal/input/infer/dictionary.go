@@ -1,6 +1,7 @@
 package infer
 
 import (
+	"encoding/binary"
 	"hash/maphash"
 	"math/bits"
 	"strings"
@@ -13,69 +14,134 @@ import (
 // It is an open-addressed table over one buffer, because a Go map allocates
 // for each new key and gives the collector a pointer to follow.
 type Dictionary struct {
-	slots []uint64 // the top half of a hash, and below it 1 + a code; 0 if free
-	ends  []int    // ends[code+1] is where that string ends in text
-	text  strings.Builder
+	slots []slot
+	count uint32
+	text  strings.Builder // for each string its length, in four bytes, and itself
+	touch byte            // keeps the loads in translate alive
+}
+
+type slot struct {
+	tag, code uint32 // the top half of the hash, and the string's number
+	at        int    // where the string starts in text; 0 if the slot is free
 }
 
 var hashSeed = maphash.MakeSeed()
 
 // Code returns the number of b, and adds b if it is new.
 func (d *Dictionary) Code(b []byte) uint32 {
-	if 2*len(d.ends) >= len(d.slots) {
-		d.grow()
+	d.reserve(1)
+	s, found := find(d, uint32(maphash.Bytes(hashSeed, b)>>32), b)
+	if !found {
+		d.add(s, len(b))
+		d.text.Write(b)
 	}
-	tag, mask := maphash.Bytes(hashSeed, b)>>32, uint64(len(d.slots)-1)
-	for i := d.home(tag); ; i = (i + 1) & mask {
-		slot := d.slots[i]
-		if slot == 0 {
-			d.slots[i] = tag<<32 | uint64(len(d.ends))
-			d.text.Grow(len(b)) // doubles, where Write alone would grow by a quarter
-			d.text.Write(b)
-			d.ends = append(d.ends, d.text.Len())
-			return uint32(len(d.ends) - 2)
+	return s.code
+}
+
+// find returns the slot that holds key, or the free one that should.
+func find[T string | []byte](d *Dictionary, tag uint32, key T) (s *slot, found bool) {
+	for i := d.home(tag); ; i = (i + 1) & (len(d.slots) - 1) {
+		if s = &d.slots[i]; s.at == 0 {
+			s.tag = tag
+			return s, false
 		}
-		if next := uint32(slot); slot>>32 == tag && d.text.String()[d.ends[next-1]:d.ends[next]] == string(b) {
-			return next - 1
+		if s.tag == tag && d.stringAt(s.at) == string(key) {
+			return s, true
 		}
 	}
+}
+
+func (d *Dictionary) stringAt(at int) string {
+	text := d.text.String()
+	return text[at : at+int(binary.LittleEndian.Uint32([]byte(text[at-4:at])))]
+}
+
+// add fills a slot for the string that is written next.
+func (d *Dictionary) add(s *slot, size int) {
+	var header [4]byte
+	binary.LittleEndian.PutUint32(header[:], uint32(size))
+	d.text.Grow(len(header) + size) // doubles, where Write alone would grow by a quarter
+	d.text.Write(header[:])
+	s.code, s.at = d.count, d.text.Len()
+	d.count++
 }
 
 // home takes a slot from the top bits of a tag, so that growing the table
 // writes it in order.
-func (d *Dictionary) home(tag uint64) uint64 {
-	return tag >> (32 - bits.TrailingZeros(uint(len(d.slots))))
+func (d *Dictionary) home(tag uint32) int {
+	return int(tag >> (32 - bits.TrailingZeros(uint(len(d.slots)))))
 }
 
-func (d *Dictionary) grow() {
-	old := d.slots
-	if d.slots = make([]uint64, max(64, 2*len(old))); old == nil {
-		d.ends = []int{0}
+func (d *Dictionary) reserve(more int) {
+	if need := int(d.count) + more; need+need/2 >= len(d.slots) {
+		d.grow(need)
 	}
-	for _, slot := range old {
-		if slot == 0 {
+}
+
+func (d *Dictionary) grow(need int) {
+	old, size := d.slots, 1<<bits.Len(uint(need+need/2))
+	if size < 1<<14 {
+		size *= 4
+	}
+	d.slots = make([]slot, size)
+	for _, s := range old {
+		if s.at == 0 {
 			continue
 		}
-		i := d.home(slot >> 32)
-		for d.slots[i] != 0 {
-			i = (i + 1) & uint64(len(d.slots)-1)
+		i := d.home(s.tag)
+		for d.slots[i].at != 0 {
+			i = (i + 1) & (size - 1)
 		}
-		d.slots[i] = slot
+		d.slots[i] = s
 	}
+}
+
+// translate appends the code of each key to codes. It first touches the memory
+// that a batch of keys will need, so that their cache misses overlap.
+func (d *Dictionary) translate(codes []uint32, keys []string) []uint32 {
+	var tags [64]uint32
+	var places [len(tags)]int
+	for len(keys) > 0 {
+		batch := keys[:min(len(keys), len(tags))]
+		d.reserve(len(batch))
+		for i, key := range batch {
+			tags[i] = uint32(maphash.String(hashSeed, key) >> 32)
+		}
+		for i := range batch {
+			places[i] = d.slots[d.home(tags[i])].at
+		}
+		text, touch := d.text.String(), d.touch
+		for _, at := range places[:len(batch)] {
+			if at > 0 {
+				touch += text[at-1]
+			}
+		}
+		for i, key := range batch {
+			s, found := find(d, tags[i], key)
+			if !found {
+				d.add(s, len(key))
+				d.text.WriteString(key)
+			}
+			codes = append(codes, s.code)
+		}
+		keys, d.touch = keys[len(batch):], touch
+	}
+	return codes
 }
 
 // Strings lists the strings by code. It has at least one, for the code that
 // NULL rows hold.
 func (d *Dictionary) Strings() []string {
-	out, text := make([]string, max(1, len(d.ends)-1)), d.text.String()
-	for i := 1; i < len(d.ends); i++ {
-		out[i-1] = text[d.ends[i-1]:d.ends[i]]
+	out, at := make([]string, max(1, d.count)), 0
+	for i := range d.count {
+		out[i] = d.stringAt(at + 4)
+		at += 4 + len(out[i])
 	}
 	return out
 }
 
 // Concat is [column.Concat] for the chunks of a whole table, whose dictionaries
-// may hold millions of strings.
+// may hold millions of strings, all of them in use.
 func Concat(t column.Type, chunks []*column.Vector) *column.Vector {
 	if t.Kind.Layout() != column.Coded {
 		return column.Concat(t, chunks...)
@@ -87,22 +153,19 @@ func Concat(t column.Type, chunks []*column.Vector) *column.Vector {
 	out := &column.Vector{Type: t, Codes: make([]uint32, rows)}
 	var (
 		dict  Dictionary
-		known []uint32 // 1 + the new code, for each of a chunk's
-		key   []byte
+		codes []uint32
 		start int
 	)
 	for _, v := range chunks {
-		known = append(known[:0], make([]uint32, len(v.Dict))...)
-		for row, code := range v.Codes {
-			if v.Nulls.Has(row) {
-				setNull(out, start+row, rows)
-				continue
+		if v.Nulls.Count() < v.Len() {
+			codes = dict.translate(codes[:0], v.Dict)
+			for row, code := range v.Codes {
+				out.Codes[start+row] = codes[code]
 			}
-			if known[code] == 0 {
-				key = append(key[:0], v.Dict[code]...)
-				known[code] = 1 + dict.Code(key)
-			}
-			out.Codes[start+row] = known[code] - 1
+		}
+		for row := range v.Nulls.All {
+			out.Codes[start+row] = 0
+			setNull(out, start+row, rows)
 		}
 		start += v.Len()
 	}

@@ -150,13 +150,13 @@ func (e *Evidence) observeNumber(s string, rules *Rules) (fits readings) {
 		return numbers
 	}
 	for i, mark := range [2]byte{mark, otherMark(mark)} {
-		b := tidyNumber(s, mark)
+		b := tidyNumber(s, mark, rules.Mark == ',')
 		if n, ok := parseNumber(b, mark, zeros); ok {
 			e.extents[i].add(n, b)
 			fits |= usualMark << i
 		}
 	}
-	if fits&usualMark != 0 && strings.ContainsAny(s, ".,' ") {
+	if fits&usualMark != 0 && strings.ContainsAny(s, ".,' \u00a0\u202f") {
 		e.traits |= anyGroups
 	}
 	if fits == numbers && e.example == "" && strings.ContainsAny(s, ".,") {

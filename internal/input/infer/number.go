@@ -129,15 +129,17 @@ func (e *extent) exact() bool {
 	return !e.float && !e.huge && (e.scale == 0 || e.whole+e.scale <= maxInt64Digits)
 }
 
-var numberSpellings = strings.NewReplacer("\u2212", "-", "\u00a0", " ", "\u202f", " ", "\u2019", "'")
+var numberSpellings = strings.NewReplacer("\u2212", "-", "\u00a0", "'", "\u202f", "'", "\u2019", "'")
 
 // tidyNumber rewrites a number as people write it, such as "1,234.5" or
 // "−1 234,5", for parseNumber. It returns nil if the thousands are not in threes.
-func tidyNumber(s string, mark byte) []byte {
+// Without a decimal comma, "123 456" is as likely a telephone number, and is
+// read only if spaces is set.
+func tidyNumber(s string, mark byte, spaces bool) []byte {
 	s = numberSpellings.Replace(s)
 	separators := string([]byte{otherMark(mark), '\''})
-	if mark == ',' && strings.Contains(s, ",") {
-		separators += " " // with no fraction, "123 456" is as likely a telephone number
+	if spaces || mark == ',' && strings.Contains(s, ",") {
+		separators += " "
 	}
 	whole, _, _ := strings.Cut(s, string(rune(mark)))
 	i := strings.IndexAny(whole, separators)

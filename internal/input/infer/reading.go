@@ -18,6 +18,8 @@ type Reading struct {
 	Grouped bool
 	// Long is set for text that is numbers with too many digits for any other type.
 	Long bool
+	// Rounded is set for floats that were stored as decimals of several scales.
+	Rounded bool
 	// Respell is set if the column must be parsed again with [Rules.Spelling].
 	Respell bool
 }
@@ -35,7 +37,7 @@ func (e *Evidence) decide(rules *Rules) (Reading, error) {
 	switch declared := rules.Declared.Kind != column.Null; {
 	case e.stored.Kind != column.Null && e.traits&anyText == 0:
 		if x := e.extents[0]; e.stored.Kind == column.Decimal && x.whole+int32(e.stored.Scale) > maxInt64Digits {
-			return Reading{Type: column.Float.Type()}, nil
+			return Reading{Type: column.Float.Type(), Rounded: true}, nil
 		}
 		return Reading{Type: e.stored}, nil
 	case e.stored.Kind != column.Null:
@@ -184,7 +186,7 @@ func (r Reading) value(s string) column.Value {
 		}
 	default:
 		mark := (&Rules{Mark: r.Mark}).mark()
-		b := tidyNumber(s, mark)
+		b := tidyNumber(s, mark, true)
 		n, ok := parseNumber(b, mark, true)
 		switch {
 		case !ok:

@@ -26,7 +26,7 @@ func Suspect(v *column.Vector, rules Rules) string {
 			other++
 		}
 	}
-	if typed == 0 || typed < 4*other {
+	if typed <= 2*other {
 		return ""
 	}
 	for _, s := range v.Dict {
@@ -38,11 +38,11 @@ func Suspect(v *column.Vector, rules Rules) string {
 		}
 		return fmt.Sprintf("is text because of %.40q, though most values are numbers or dates; if that means NULL, name it with --null", s)
 	}
-	return "is text because its numbers or dates are written in several ways; make them alike"
+	return "is text because its numbers or dates are written in several ways; make them alike, or set --decimal"
 }
 
 func isNumberOrTime(s string, rules Rules) bool {
 	e := Evidence{ruledOut: rules.excluded() | boolean}
 	e.observe(s, &rules)
-	return e.ruledOut != allReadings
+	return e.ruledOut != allReadings && e.traits&anyValue != 0
 }

@@ -102,12 +102,47 @@ func parseISO(b []byte) (moment, bool) {
 	if len(b) < len("2024-1-2") || b[4] != '-' && b[4] != '/' && (b[4] != '.' || len(b) < len("2024.01.02")) {
 		return moment{}, false
 	}
+	if len(b) >= len(time.DateOnly) && b[7] == b[4] {
+		if century, y, m, d := pair(b), pair(b[2:]), pair(b[5:]), pair(b[8:]); century|y|m|d >= 0 {
+			c := cursor{rest: b[len(time.DateOnly):]}
+			return c.finish(100*century+y, m, d)
+		}
+	}
 	c := cursor{rest: b}
 	y, _ := c.number(4, 4)
 	c.need(b[4])
 	m := c.upTo(12, 1)
 	c.need(b[4])
 	return c.finish(y, m, c.upTo(31, 1))
+}
+
+// pair returns the number in the first two bytes of b, or -1.
+func pair(b []byte) int {
+	if tens, units := b[0]-'0', b[1]-'0'; tens < 10 && units < 10 {
+		return int(tens*10 + units)
+	}
+	return -1
+}
+
+// daysBefore has, for each month and the end of the year, the days before it in
+// a common year.
+var daysBefore = [13]int{0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334, 365}
+
+// epochDays returns the days from 1970-01-01 to a date, if there is such a date.
+// It takes a fraction of the time of time.Date.
+func epochDays(y, m, d int) (days int64, ok bool) {
+	if m < 1 || m > 12 || d < 1 {
+		return 0, false
+	}
+	if d > daysBefore[m]-daysBefore[m-1] && (m != 2 || d != 29 || y%4 != 0 || y%100 == 0 && y%400 != 0) {
+		return 0, false
+	}
+	last := uint(y + 400) // the last year whose 29 February has passed, shifted by a whole cycle to stay positive
+	if m <= 2 {
+		last--
+	}
+	const leapsBefore1970 = 2369/4 - 2369/100 + 2369/400
+	return int64(365*(y-1970) + int(last/4-last/100+last/400) - leapsBefore1970 + daysBefore[m-1] + d - 1), true
 }
 
 // parseTime reads every spelling of a date or a timestamp. The order matters
@@ -153,10 +188,11 @@ func parseTime(b []byte, order Order) (moment, bool) {
 
 // finish checks a date and reads the time of day that may follow it.
 func (c *cursor) finish(y, m, d int) (t moment, ok bool) {
-	if c.bad || m < 1 || m > 12 || d < 1 || d > 28 && time.Date(y, time.Month(m), d, 0, 0, 0, 0, time.UTC).Day() != d {
+	days, ok := epochDays(y, m, d)
+	if c.bad || !ok {
 		return t, false
 	}
-	t.micros = time.Date(y, time.Month(m), d, 0, 0, 0, 0, time.UTC).Unix() / 86_400 * column.MicrosPerDay
+	t.micros = days * column.MicrosPerDay
 	if len(c.rest) == 0 {
 		return t, true
 	}
@@ -173,6 +209,11 @@ func (c *cursor) finish(y, m, d int) (t moment, ok bool) {
 }
 
 func (c *cursor) timeOfDay() (micros int64) {
+	if b := c.rest; len(b) >= len(time.TimeOnly) && b[2] == ':' && b[5] == ':' && (len(b) == len(time.TimeOnly) || b[8] == 'Z') {
+		h, m, s := pair(b), pair(b[3:]), pair(b[6:])
+		c.rest, c.bad = b[len(time.TimeOnly):], c.bad || h|m|s < 0 || h > 23 || m > 59 || s > 60
+		return int64(3600*h+60*m+s) * 1e6
+	}
 	hour := c.upTo(23, 1)
 	c.need(':')
 	seconds := 60 * c.upTo(59, 2)

@@ -61,7 +61,7 @@ const remedy = "JSON Lines has one whole object on each line (jq -c '.[]' makes 
 // add reads the last row. encoding/json judges the line, and bounds its depth;
 // jsonlite then only has to find the tokens.
 func (o *Object) add(line string) error {
-	if !json.Valid([]byte(line)) {
+	if !valid(line) {
 		return fmt.Errorf("%w; %s", json.Unmarshal([]byte(line), new(json.RawMessage)), remedy)
 	}
 	if line[0] != '{' {
@@ -85,6 +85,13 @@ func (o *Object) add(line string) error {
 			return nil
 		}
 	}
+}
+
+var specials = strings.NewReplacer("NaN", "0", "Infinity", "0")
+
+// valid reports whether line is JSON, with the NaN and Infinity that Python writes.
+func valid(line string) bool {
+	return json.Valid([]byte(line)) || json.Valid([]byte(specials.Replace(line)))
 }
 
 // nextValue returns the JSON text of a value, without the spaces in it.
@@ -157,5 +164,5 @@ func (c *Column) pad(rows int) {
 // Detect reports whether text starts as JSON Lines do.
 func Detect(text []byte) bool {
 	line, _, _ := bytes.Cut(bytes.TrimSpace(text), []byte{'\n'})
-	return bytes.HasPrefix(line, []byte{'{'}) && json.Valid(line)
+	return bytes.HasPrefix(line, []byte{'{'}) && valid(string(line))
 }

@@ -6,6 +6,7 @@ import (
 	"strconv"
 
 	pq "github.com/parquet-go/parquet-go"
+	"github.com/parquet-go/parquet-go/compress"
 	"github.com/parquet-go/parquet-go/encoding"
 
 	"github.com/cardctl/cardctl/framework/column"
@@ -116,4 +117,15 @@ func shortestFloat(f float64) float64 {
 		return f
 	}
 	return short
+}
+
+// lenientCodec takes no bytes to mean no bytes, which is how Spark writes a page
+// of nothing but NULLs, though it is not valid Snappy.
+type lenientCodec struct{ compress.Codec }
+
+func (c lenientCodec) Decode(dst, src []byte) ([]byte, error) {
+	if len(src) == 0 {
+		return dst[:0], nil
+	}
+	return c.Codec.Decode(dst, src)
 }

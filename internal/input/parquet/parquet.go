@@ -43,7 +43,8 @@ func guard(err *error, what string) {
 // Open reads a file's footer.
 func Open(r io.ReaderAt, size int64) (_ *File, err error) {
 	defer guard(&err, "the file")
-	file, err := pq.OpenFile(r, size, pq.SkipPageIndex(true), pq.SkipBloomFilters(true), pq.ReadBufferSize(64<<10))
+	file, err := pq.OpenFile(r, size, pq.SkipPageIndex(true), pq.SkipBloomFilters(true), pq.ReadBufferSize(64<<10),
+		pq.FileCompressionCodecs(lenientCodec{&pq.Snappy}))
 	if err != nil {
 		return nil, err
 	}

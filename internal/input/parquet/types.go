@@ -218,7 +218,8 @@ func intervals(v *column.Vector) *column.Vector {
 func wideDecimals(v *column.Vector, scale int) *column.Vector {
 	numbers, ten := make([]*big.Int, len(v.Dict)), big.NewInt(10)
 	power := func(n int) *big.Int { return new(big.Int).Exp(ten, big.NewInt(int64(n)), nil) }
-	needed, unit, rest := 0, power(scale), new(big.Int)
+	needed := min(scale, 2) // a column of whole amounts still divides as a decimal
+	unit, rest := power(scale-needed), new(big.Int)
 	for i, s := range v.Dict {
 		numbers[i] = new(big.Int).SetBytes([]byte(s))
 		if s != "" && s[0] >= 0x80 {

@@ -9,6 +9,7 @@ package stream
 import (
 	"bufio"
 	"bytes"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -192,7 +193,7 @@ func (t *Text) Read(p []byte) (int, error) {
 
 func asciiPrefix(b []byte) int {
 	n := 0
-	for n+8 <= len(b) && b[n]|b[n+1]|b[n+2]|b[n+3]|b[n+4]|b[n+5]|b[n+6]|b[n+7] < utf8.RuneSelf {
+	for n+8 <= len(b) && binary.LittleEndian.Uint64(b[n:])&0x8080808080808080 == 0 {
 		n += 8
 	}
 	for n < len(b) && b[n] < utf8.RuneSelf {
