@@ -73,7 +73,8 @@ func (r BuildRequest) Table(name string) column.Schema {
 // Shape stands for the workload's queries that differ only in their filters.
 type Shape struct {
 	// Query has their joins and distinct keys. In place of their filters it
-	// has one expr.Unknown condition for each column that any of them reads.
+	// has an expr.Unknown condition for each column that any of them reads. Its
+	// argument is the column, or expr.IsNull of it for a mere test for NULL.
 	Query *query.Query
 	Count int // how many queries it stands for
 }

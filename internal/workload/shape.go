@@ -66,8 +66,15 @@ func hideFilters(conds []*expr.Expr) []*expr.Expr {
 			out = append(out, cond)
 			continue
 		}
-		for _, col := range columnsOf(cond) {
-			out = append(out, expr.Opaque(column.Bool.Type(), col))
+		inputs := columnsOf(cond)
+		if cond.Op == expr.Not {
+			cond = cond.Args[0]
+		}
+		if cond.Op == expr.IsNull && cond.Args[0].Op == expr.Column {
+			inputs = []*expr.Expr{cond} // the column's values are not needed
+		}
+		for _, input := range inputs {
+			out = append(out, expr.Opaque(column.Bool.Type(), input))
 		}
 	}
 	return out
