@@ -7,9 +7,9 @@ import (
 	"github.com/cardctl/cardctl/framework/query"
 )
 
-// maxCopied is the most nodes in an expression that a rule will copy to several
-// places. Without a bound, a chain of derived tables could double at each step.
-const maxCopied = 64
+// maxCopied is the most nodes that a rule will add by copying an expression to
+// several places. Unbounded, a chain of derived tables could double at each step.
+const maxCopied = 1024
 
 // merge replaces a derived relation that only joins, filters and projects by
 // the relations that it reads.
@@ -91,12 +91,13 @@ func uses(exprs []*expr.Expr, rel, columns int) []int {
 }
 
 func copiesTooMuch(exprs []*expr.Expr, rel int, inner *query.Query) bool {
+	copied := 0
 	for output, n := range uses(exprs, rel, width(inner))[:len(inner.Select)] {
-		if n > 1 && size(inner.Select[output]) > maxCopied {
-			return true
+		if n > 1 {
+			copied += (n - 1) * (size(inner.Select[output]) - 1)
 		}
 	}
-	return false
+	return copied > maxCopied
 }
 
 func size(e *expr.Expr) int {

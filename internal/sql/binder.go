@@ -31,6 +31,7 @@ type binder struct {
 	warnings  []string
 	work      int // the size of the statement so far, with every copy written out
 	depth     int // how many queries enclose the one being bound
+	nesting   int // how many operators enclose the operand being bound
 }
 
 // try runs f and returns its refusal, if any.
@@ -50,7 +51,7 @@ func try(f func()) (refusal *Error) {
 // tolerate runs f and returns its refusal if that is about a construct that is
 // not supported. Any other refusal ends the binding.
 func (b *binder) tolerate(f func()) *Error {
-	depth, warnings := b.depth, len(b.warnings)
+	depth, nesting, warnings := b.depth, b.nesting, len(b.warnings)
 	refusal := try(f)
 	if refusal == nil {
 		return nil
@@ -58,7 +59,7 @@ func (b *binder) tolerate(f func()) *Error {
 	if fault.CodeOf(refusal) != fault.Unsupported {
 		panic(refusal)
 	}
-	b.depth, b.warnings = depth, b.warnings[:warnings]
+	b.depth, b.nesting, b.warnings = depth, nesting, b.warnings[:warnings]
 	return refusal
 }
 

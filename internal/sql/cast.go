@@ -47,6 +47,9 @@ func (b *binder) convert(at int32, e *expr.Expr, t *ast.TypeName) *expr.Expr {
 		return microsLit(micros)
 	case kind.Temporal() && isTextLit(e):
 		e = b.relativeDay(e)
+		if name == "timestamp" && isTextLit(e) {
+			e = textLit(withoutOffset(e.Value.Text))
+		}
 	}
 	e = b.castTo(at, e, kind.Type())
 	if len(mods) > 0 {

@@ -36,9 +36,9 @@ var (
 		jsonb_array_elements_text jsonb_each jsonb_each_text jsonb_object_keys jsonb_path_query
 		jsonb_path_query_tz jsonb_populate_recordset jsonb_to_recordset`)
 	otherScalars = wordSet(`age array_length array_to_string cardinality clock_timestamp decode encode format
-		gen_random_uuid initcap json_build_array json_build_object jsonb_build_array jsonb_build_object
+		gen_random_uuid json_build_array json_build_object jsonb_build_array jsonb_build_object
 		like_escape md5 overlaps quote_ident quote_literal random row_to_json similar_to_escape
-		string_to_array to_char to_date to_json to_jsonb to_number to_timestamp width_bucket`)
+		string_to_array to_date to_json to_jsonb to_number`)
 )
 
 var (
@@ -70,6 +70,8 @@ func (c *clause) function(f *ast.FuncCall) *expr.Expr {
 		c.unsupported(at, "VARIADIC", "")
 	case clockFunctions[name] && len(f.Args) == 0:
 		return expr.Lit(column.TimestampValue(c.now()))
+	case name == "timezone" && len(f.Args) == 2:
+		return c.atTimeZone(f)
 	case isType && len(f.Args) == 1: // such as date(x)
 		return c.convert(at, c.scalar(f.Args[0]), &ast.TypeName{Names: f.Funcname})
 	}

@@ -10,13 +10,14 @@ import (
 
 // The limits on a statement. docs/sql.md lists them.
 const (
-	maxBytes    = 1 << 20
-	maxNesting  = 200     // of parentheses, brackets and CASE
-	maxChain    = 4000    // tokens in operands that are still open
-	maxReparsed = 1 << 19 // tokens that the parser may read again
-	maxWork     = 1 << 19 // nodes in the bound statement
-	maxDepth    = 200     // of queries within queries
-	maxWarnings = 20
+	maxBytes     = 1 << 20
+	maxNesting   = 200     // of parentheses, brackets and CASE
+	maxChain     = 4000    // tokens in operands that are still open
+	maxReparsed  = 1 << 19 // tokens that the parser may read again
+	maxWork      = 1 << 19 // nodes in the bound statement
+	maxDepth     = 200     // of queries within queries
+	maxOperators = 500     // of operators within operators
+	maxWarnings  = 20
 )
 
 // guard keeps from the parser the text that would stall it or overflow its

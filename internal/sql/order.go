@@ -31,11 +31,16 @@ func (b *binder) rowCount(n *ast.Node, name string, absent int64) int64 {
 		return absent
 	}
 	e := (&clause{binder: b, scope: &scope{}, name: name}).scalar(n)
-	if e.Op != expr.Const {
-		return 1 // a parameter without a value: a shape has no use for the number
+	for node := range e.Walk {
+		if node.Op == expr.Unknown {
+			return 1 // a parameter without a value: a shape has no use for the number
+		}
 	}
 	if e.Type.Kind != column.Int {
 		e = b.castTo(b.locate(n), e, column.Int.Type())
+	}
+	if e.Op != expr.Const {
+		b.fail(b.locate(n), fault.Type, "%s cannot be computed; give a whole number", name)
 	}
 	if !e.Value.Valid {
 		return absent

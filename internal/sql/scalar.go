@@ -86,6 +86,15 @@ func (c *clause) repeated(at int32, n *ast.Node, copies int) []*expr.Expr {
 
 func (c *clause) value(n *ast.Node, w want) *expr.Expr {
 	c.work++
+	if c.nesting++; c.nesting > maxOperators {
+		c.fail(c.locate(n), fault.Limit, "operators nest more than %d deep; split the expression", maxOperators)
+	}
+	e := c.dispatch(n, w)
+	c.nesting--
+	return e
+}
+
+func (c *clause) dispatch(n *ast.Node, w want) *expr.Expr {
 	switch v := n.Node.(type) {
 	case *ast.Node_ColumnRef:
 		return c.column(c.scope, v.ColumnRef).need()

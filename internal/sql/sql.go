@@ -50,10 +50,21 @@ type Statement struct {
 	// Input is Query less the windows and one-row aggregates at its top. It is
 	// what estimators are asked.
 	Input *query.Query
+	// Counts holds each COUNT of a select list that has several entries and no
+	// GROUP BY. The answer is still that statement's one row.
+	Counts []Count
 	// Warnings names what was ignored or assumed.
 	Warnings []string
 
 	above []*query.Query // what was taken off Query, innermost first
+}
+
+// Count is one of several aggregates in a select list.
+type Count struct {
+	Column int    // its position in the list, from 0
+	Name   string // its alias, or "count"
+	// Statement has the count's value as its answer.
+	Statement *Statement
 }
 
 // Bind parses one SELECT statement and resolves its names and types. Its errors
