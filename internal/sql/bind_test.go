@@ -115,6 +115,9 @@ func describeBinding(t *testing.T, text string) string {
 	if s.Input != s.Query {
 		lines = append(lines, fmt.Sprintf("input: %s; of 100 rows, %g remain", s.Input, s.Finish(100)))
 	}
+	for _, c := range s.Counts {
+		lines = append(lines, fmt.Sprintf("column %d, %s: %s", c.Column, c.Name, c.Statement.Query))
+	}
 	for _, warning := range s.Warnings {
 		lines = append(lines, "warning: "+warning)
 	}

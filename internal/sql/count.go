@@ -1,10 +1,13 @@
 package sql
 
 import (
+	"cmp"
+
 	"github.com/sqlc-dev/oliphant/ast"
 
 	"github.com/cardctl/cardctl/framework/expr"
 	"github.com/cardctl/cardctl/framework/query"
+	"github.com/cardctl/cardctl/internal/rewrite"
 )
 
 // statement returns a query that has as many rows as the statement's answer.
@@ -44,11 +47,34 @@ func loneCount(s *ast.SelectStmt) *ast.FuncCall {
 	if len(s.TargetList) != 1 || len(s.GroupClause) > 0 {
 		return nil
 	}
-	f := s.TargetList[0].GetResTarget().Val.GetFuncCall()
+	return countIn(s.TargetList[0])
+}
+
+// countIn returns the COUNT that is an entry of a select list, or nil.
+func countIn(target *ast.Node) *ast.FuncCall {
+	f := target.GetResTarget().Val.GetFuncCall()
 	if f == nil || f.Over != nil || builtinName(f.Funcname) != "count" {
 		return nil
 	}
 	return f
+}
+
+// counts binds each COUNT that stands beside other aggregates. It leaves out
+// those that are not supported, which the statement's warnings already name.
+func (b *binder) counts(s *ast.SelectStmt) []Count {
+	if len(s.TargetList) < 2 || len(s.GroupClause) > 0 || s.HavingClause != nil {
+		return nil
+	}
+	var counts []Count
+	for i, target := range s.TargetList {
+		if f := countIn(target); f != nil {
+			_ = b.tolerate(func() {
+				rows := rewrite.Count(b.seal(b.counted(s, f)))
+				counts = append(counts, Count{Column: i, Name: cmp.Or(target.GetResTarget().Name, "count"), Statement: NewStatement(rows)})
+			})
+		}
+	}
+	return counts
 }
 
 // counted returns the rows that a COUNT in a statement's select list counts.

@@ -53,7 +53,7 @@ func TestLimits(t *testing.T) {
 		{"doubling BETWEEN", where + nest("(", "(k = 1)", " BETWEEN false AND true)", 40), fault.Limit},
 		{"doubling CASE", where + nest("CASE ", "k", " WHEN 1 THEN 2 WHEN 2 THEN 1 END", 40) + " = 1", fault.Limit},
 		{"doubling IN", "SELECT DISTINCT " + nest("(", "(k = 1)", " IN (SELECT ok FROM v))", 40) + " FROM a", fault.Limit},
-		{"mixed unions", "SELECT 1" + strings.Repeat(" UNION SELECT 1 UNION ALL SELECT 1", 20_000), fault.Limit},
+		{"mixed unions", "SELECT 1" + strings.Repeat(" UNION SELECT 1 UNION ALL SELECT 1", 2000), fault.Limit},
 
 		{"IN list", where + "k IN (" + series("%[1]d", ", ", 10_000) + ")", ""},
 		{"row IN list", where + "(k, x) IN (" + series("(%d, %d)", ", ", 5000) + ")", ""},

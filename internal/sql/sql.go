@@ -75,11 +75,15 @@ func Bind(text string, cat Catalog, opts Options) (*Statement, error) {
 		return nil, err
 	}
 	b := &binder{source: src, catalog: cat, opts: opts}
-	var bound *query.Query
-	if refusal := try(func() { b.readParams(); bound = b.statement(stmt) }); refusal != nil {
+	var s *Statement
+	refusal := try(func() {
+		b.readParams()
+		s = NewStatement(rewrite.Count(b.statement(stmt)))
+		s.Counts = b.counts(stmt)
+	})
+	if refusal != nil {
 		return nil, refusal
 	}
-	s := NewStatement(rewrite.Count(bound))
 	s.Warnings = b.warnings
 	return s, nil
 }

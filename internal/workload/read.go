@@ -162,7 +162,7 @@ func (r *reader) findEnd(t scan.Token, byLine bool) (end int, rows *big.Int) {
 			r.at = t.Start // the next ROWS||SQL, after one without a ";"
 			return end, nil
 		}
-		if t.Text == "|" && r.endsLineOfSQL(first.Start, t.Start) {
+		if !byLine && t.Text == "|" && r.endsLineOfSQL(first.Start, t.Start) {
 			t = scan.Token{Start: t.Start}
 			break
 		}
