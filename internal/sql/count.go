@@ -25,8 +25,8 @@ func (b *binder) statement(s *ast.SelectStmt) *query.Query {
 	counted := b.counted(s, count)
 	warnings := len(b.warnings)
 	row := b.rowsOf(s)
-	b.warnings = b.warnings[:warnings]
 	if w := b.window(s, forExistence); w == nil && s.HavingClause == nil {
+		b.warnings = b.warnings[:warnings] // the rest was bound only to check it
 		return b.seal(counted)
 	}
 	counted = b.derive(counted)

@@ -37,7 +37,7 @@ var (
 		jsonb_path_query_tz jsonb_populate_recordset jsonb_to_recordset`)
 	otherScalars = wordSet(`age array_length array_to_string cardinality clock_timestamp decode encode format
 		gen_random_uuid json_build_array json_build_object jsonb_build_array jsonb_build_object
-		like_escape md5 overlaps quote_ident quote_literal random row_to_json similar_to_escape
+		like_escape overlaps quote_ident quote_literal random row_to_json
 		string_to_array to_date to_json to_jsonb to_number`)
 )
 

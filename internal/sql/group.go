@@ -17,7 +17,10 @@ type grouping struct {
 	active     bool // whether the SELECT groups at all
 	keys       []*expr.Expr
 	aggregates []query.Aggregate
-	id         int // until the grouping is finished, aggregate i is output i of this relation
+	// Until the grouping is finished, the keys and then the aggregates are the
+	// outputs of relation id.
+	id      int
+	assumed bool // a column was taken to depend on the keys
 }
 
 var aggregateFuncs = map[string]query.Func{
@@ -79,13 +82,19 @@ func (c *clause) aggregate(f *ast.FuncCall, name string) *expr.Expr {
 	for _, by := range f.AggOrder { // order means nothing to these aggregates
 		c.survey(row, by)
 	}
+	return g.add(a)
+}
+
+// add returns the column that stands for an aggregate.
+func (g *grouping) add(a query.Aggregate) *expr.Expr {
 	i := slices.IndexFunc(g.aggregates, func(other query.Aggregate) bool {
-		return other.Func == a.Func && other.Distinct == a.Distinct && (other.Arg == a.Arg || other.Arg != nil && a.Arg != nil && expr.Equal(other.Arg, a.Arg))
+		sameArg := other.Arg == a.Arg || other.Arg != nil && a.Arg != nil && expr.Equal(other.Arg, a.Arg)
+		return sameArg && other.Func == a.Func && other.Distinct == a.Distinct
 	})
 	if i < 0 {
 		i, g.aggregates = len(g.aggregates), append(g.aggregates, a)
 	}
-	return output(g.id, i, a.Type())
+	return output(g.id, len(g.keys)+i, a.Type())
 }
 
 // grouping returns the grouping that an aggregate belongs to, and makes it active.
@@ -134,57 +143,76 @@ func (b *binder) typedFor(at int32, name string, arg *expr.Expr) *expr.Expr {
 // finishGrouping puts s.late on top of the groups, or of the input if the SELECT
 // does not group.
 func (s *selection) finishGrouping() {
-	below, g := s.input, s.group
-	if g.active {
-		grouped := &block{at: below.at, from: below.from, where: below.where, distinct: true,
-			outputs: slices.Clone(g.keys), aggregates: g.aggregates}
-		below = s.derive(grouped)
-		for i, e := range s.late.outputs {
-			at := s.late.at
-			if i < len(s.targets) {
-				at = s.targets[i].at
-			}
-			s.late.outputs[i] = s.regroup(at, e, below.outputs)
+	below := s.input
+	if g := s.group; g.active {
+		s.regroupLate()
+		below = s.derive(&block{
+			at: below.at, from: below.from, where: below.where,
+			distinct: true, outputs: slices.Clone(g.keys), aggregates: g.aggregates,
+		})
+		places := make(map[expr.Ref]*expr.Expr, len(below.outputs))
+		for i, e := range below.outputs {
+			places[expr.Ref{Rel: g.id, Name: query.OutputName(i)}] = e
 		}
-		s.late.where = s.regroupAll(s.late.at, s.late.where, below.outputs)
-		for _, r := range s.late.from {
-			r.On = s.regroupAll(s.late.at, r.On, below.outputs)
-		}
+		s.late.replace(lookUp(places))
 	}
 	s.late.from, s.late.where = slices.Concat(below.from, s.late.from), slices.Concat(below.where, s.late.where)
 	s.late.single = below.single
 }
 
-// regroup rewrites an expression over the input as one over the groups, whose
-// columns are the keys and then the aggregates.
-func (s *selection) regroup(at int32, e *expr.Expr, columns []*expr.Expr) *expr.Expr {
+func (s *selection) regroupLate() {
+	for i, e := range s.late.outputs {
+		at := s.late.at
+		if i < len(s.targets) {
+			at = s.targets[i].at
+		}
+		s.late.outputs[i] = s.regroup(at, e)
+	}
+	s.late.where = s.regroupAll(s.late.at, s.late.where)
+	for _, r := range s.late.from {
+		r.On = s.regroupAll(s.late.at, r.On)
+	}
+}
+
+// regroup rewrites an expression over the input as one over the groups.
+func (s *selection) regroup(at int32, e *expr.Expr) *expr.Expr {
 	g := s.group
 	if e.Op == expr.Const {
 		return e
 	}
 	if i := indexOf(g.keys, e); i >= 0 {
-		return columns[i]
+		return output(g.id, i, e.Type)
 	}
 	if e.Op != expr.Column {
-		return &expr.Expr{Op: e.Op, Type: e.Type, Args: s.regroupAll(at, e.Args, columns)}
-	}
-	for i := range g.aggregates {
-		if e.Ref.Rel == g.id && e.Ref.Name == query.OutputName(i) {
-			return columns[len(g.keys)+i]
-		}
+		return &expr.Expr{Op: e.Op, Type: e.Type, Args: s.regroupAll(at, e.Args)}
 	}
 	if g.input.owns(e.Ref.Rel) {
-		s.fail(at, fault.UnknownColumn, "%s must be in GROUP BY, or inside an aggregate", s.describe(e))
+		return s.dependent(at, e)
 	}
 	return e
 }
 
-func (s *selection) regroupAll(at int32, exprs, columns []*expr.Expr) []*expr.Expr {
+func (s *selection) regroupAll(at int32, exprs []*expr.Expr) []*expr.Expr {
 	out := slices.Clone(exprs)
 	for i, e := range out {
-		out[i] = s.regroup(at, e, columns)
+		out[i] = s.regroup(at, e)
 	}
 	return out
+}
+
+// dependent binds a column that is neither a key nor in an aggregate. PostgreSQL
+// allows that if the keys include its table's primary key, which a catalog does
+// not record.
+func (s *selection) dependent(at int32, col *expr.Expr) *expr.Expr {
+	g, table := s.group, s.relations[col.Ref.Rel].Table
+	if table == "" || !slices.ContainsFunc(g.keys, func(key *expr.Expr) bool { return key.Op == expr.Column && key.Ref.Rel == col.Ref.Rel }) {
+		s.fail(at, fault.UnknownColumn, "%s must be in GROUP BY, or inside an aggregate", s.describe(col))
+	}
+	if !g.assumed {
+		g.assumed = true
+		s.warn("%s is not in GROUP BY, which is therefore taken to hold the primary key of %s", s.describe(col), table)
+	}
+	return g.add(query.Aggregate{Func: query.Min, Arg: col})
 }
 
 // describe names a column of FROM for a message.

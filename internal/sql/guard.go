@@ -25,11 +25,13 @@ const (
 //
 // The parser cannot tell a subquery in extra parentheses from an expression that
 // starts with one, so it tries again at each "(" in a run before SELECT. A token
-// is thus read as often as the product of the runs around it.
+// is thus read as often as the product of the runs around it. VALUES, which may
+// be a name, and the functions with two grammars each double that.
 type guard struct {
 	level    // the innermost
 	outer    []level
 	run      int // the "(" just read
+	previous scan.Token
 	reparsed int
 
 	questions []int      // the offset of each "?"
@@ -64,7 +66,7 @@ func inspect(text string) (*guard, error) {
 		case g.chain > maxChain:
 			return nil, errorAt(t.Start, fault.Limit, "an expression is longer than %d words and symbols; split it", maxChain)
 		case g.reparsed > maxReparsed:
-			return nil, errorAt(t.Start, fault.Limit, "too many nested subqueries start with \"((\"; remove the spare parentheses, or use WITH")
+			return nil, errorAt(t.Start, fault.Limit, `too many of "((SELECT", "(VALUES" or "substring(" are nested to parse in time; remove spare parentheses, or use WITH`)
 		case g.numbered && len(g.questions) > 0:
 			return nil, errorAt(t.Start, fault.Syntax, "the statement has parameters of both forms, ? and $1; use one")
 		}
@@ -101,6 +103,10 @@ func (g *guard) read(t scan.Token) {
 	case t.Text == "(":
 		g.open(false)
 		g.run = run + 1
+		g.reparsed += run * g.reads // each looks ahead over the rest of its run
+		if p := g.previous; p.Is("substring") || p.Is("overlay") || p.Is("json_object") {
+			g.reads *= 2
+		}
 	case t.Text == "[", t.Is("case"):
 		g.open(t.Kind == scan.Word)
 	case t.Text == ")", t.Text == "]":
@@ -116,9 +122,13 @@ func (g *guard) read(t scan.Token) {
 		g.questions = append(g.questions, t.Start)
 	case t.Kind == scan.Param:
 		g.numbered = true
-	case run > 1 && (t.Is("select") || t.Is("with") || t.Is("values") || t.Is("table")):
+	case run > 0 && t.Is("values"):
+		g.repeat(run)
+		g.reads *= 2
+	case run > 1 && (t.Is("select") || t.Is("with") || t.Is("table")):
 		g.repeat(run)
 	}
+	g.previous = t
 }
 
 // repeat notes that the innermost levels are a run of "(" before a query.

@@ -28,14 +28,13 @@ func (s *selection) optional(n *ast.Node) (e *expr.Expr, refusal *Error) {
 		return e, nil
 	}
 	s.late.from = s.late.from[:subqueries]
-	found := s.survey(c, n)
-	s.ignore(refusal)
-	if found.stranger != "" {
-		effect := "as a scalar function; an aggregate or a set-returning function would change the answer"
-		if s.group.active {
-			effect = "to return one value for each group; a set-returning function would change the answer"
-		}
-		s.warn("%s() is unknown, and is taken %s", found.stranger, effect)
+	switch stranger := s.survey(c, n).stranger; {
+	case stranger == "":
+		s.ignore(refusal)
+	case s.group.active:
+		s.warn("the unknown function %s() is ignored; if it returns a set, the answer is wrong%s", stranger, functionHint(stranger))
+	default:
+		s.warn("the unknown function %s() is ignored; if it is an aggregate or returns a set, the answer is wrong%s", stranger, functionHint(stranger))
 	}
 	return nullLit(column.Type{}), refusal
 }

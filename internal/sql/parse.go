@@ -73,13 +73,53 @@ func parseAll(text string) (*source, *ast.ParseResult, error) {
 	src.text, src.marks = numberMarks(text, g.questions)
 	tree, err := parser.ParseToTree(src.text)
 	if err != nil {
-		at := 0
-		if syntax, ok := errors.AsType[*parser.Error](err); ok {
-			at = byteOffset(src.text, syntax.Cursorpos-1)
-		}
-		return nil, nil, errorAt(src.origin(at), fault.Syntax, "%s", excerpt(err.Error()))
+		at, message := pinpoint(src.text, err)
+		return nil, nil, errorAt(src.origin(at), fault.Syntax, "%s", excerpt(message))
 	}
 	return src, tree, nil
+}
+
+// pinpoint returns the place and the message of a syntax error. The parser
+// blames the first word of a subquery for any mistake inside it, so the subquery
+// is parsed again by itself.
+func pinpoint(text string, err error) (at int, message string) {
+	const maxRetries = 8
+	at = errorOffset(text, err)
+	for range maxRetries {
+		first := scan.Next(text, at)
+		if !first.Is("select") && !first.Is("with") || !strings.HasSuffix(strings.TrimSpace(text[:at]), "(") {
+			break
+		}
+		subquery := "(" + text[at:closingParenthesis(text, at)]
+		_, inner := parser.ParseToTree(subquery)
+		if inner == nil || errorOffset(subquery, inner) <= 1 {
+			break
+		}
+		at, err = at-1+errorOffset(subquery, inner), inner
+	}
+	return at, err.Error()
+}
+
+func errorOffset(text string, err error) int {
+	if syntax, ok := errors.AsType[*parser.Error](err); ok {
+		return byteOffset(text, syntax.Cursorpos-1)
+	}
+	return 0
+}
+
+// closingParenthesis returns the offset after the ")" that closes the
+// parentheses around an offset, or the end of the text.
+func closingParenthesis(text string, at int) int {
+	for depth := 1; depth > 0 && at < len(text); {
+		t := scan.Next(text, at)
+		switch at = t.End(); t.Text {
+		case "(":
+			depth++
+		case ")":
+			depth--
+		}
+	}
+	return at
 }
 
 // numberMarks replaces the question marks at the given offsets by parameters.
