@@ -18,7 +18,7 @@ const (
 )
 
 // collector gathers a stream of nodes, and merges the tuples that agree on its
-// expressions whenever their number has doubled.
+// expressions whenever their number has at least doubled.
 type collector struct {
 	ring  ring
 	exprs []*expr.Expr
@@ -32,7 +32,7 @@ type collector struct {
 }
 
 func (c *collector) add(n *node) error {
-	if c.size > max(compressRows, 2*c.merged) {
+	if c.size > max(compressRows, 2*c.merged, min(8*c.merged, spillRows)) {
 		if err := c.merge(); err != nil {
 			return err
 		}

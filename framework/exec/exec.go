@@ -15,8 +15,9 @@
 //
 // The weak spot is a condition that is neither an equality nor an inequality
 // between two sides, such as f(a.x, b.y): it is tried on every pair of distinct
-// values that the other conditions leave. A result that must be held and would
-// not fit in memory is refused with [fault.Limit].
+// values that the other conditions leave. So is the second of two unrelated
+// inequalities. A result that must be held and would not fit in memory is
+// refused with [fault.Limit].
 package exec
 
 import (

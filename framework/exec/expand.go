@@ -31,7 +31,7 @@ func (s solver) expand(p plan) error {
 	// if it is larger than they are.
 	rows := batchRows
 	for _, n := range p.nodes {
-		rows = max(rows, 2*n.size)
+		rows = max(rows, 2*n.size, min(8*n.size, 16*batchRows))
 	}
 	wanted := query.Reads(demands...) | s.identity
 	if joined.rels()&s.identity != 0 || !s.expandsAgain(p, joined) {
@@ -56,7 +56,8 @@ func (s solver) rematch(p plan, l link, m *matches) (plan, link, *matches, error
 // expandsAgain reports whether the joined node may have to be listed with
 // another, so that merging its duplicates first is worth the work.
 func (s solver) expandsAgain(p plan, joined *node) bool {
-	return len(p.nodes) > 2 || (s.identity|query.Reads(s.outputs...))&^joined.rels() != 0
+	wanted := s.identity | query.Reads(s.outputs...)
+	return len(p.nodes) > 2 || wanted&joined.rels() != 0 && !wanted.Within(joined.rels())
 }
 
 // smallestJoin picks, of the pairs of nodes that a condition links, the one with

@@ -73,6 +73,9 @@ func (p plan) filter() (plan, error) {
 			continue
 		}
 		pass, err := n.passing(own)
+		if err != nil && n.join == query.Left {
+			continue // the tuple that fails may match nothing; try again once it is joined
+		}
 		if err != nil {
 			return p, err
 		}

@@ -58,6 +58,9 @@ func (e encoder) encode(sides [][]*column.Vector) Encoding {
 		} else {
 			enc = e.pair(enc, next)
 		}
+		if e.nullIsKey && len(sides) == 1 && enc.Keys == len(enc.IDs[0]) {
+			break // the rows all differ already
+		}
 	}
 	return enc
 }
@@ -69,6 +72,7 @@ func (e encoder) pair(a, b Encoding) Encoding {
 		rows += len(ids)
 	}
 	table := newWordTable(0, int64(a.Keys)*int64(b.Keys), rows)
+	table.reserve(min(len(a.IDs[0]), 8*max(a.Keys, b.Keys)))
 	var buffer [256]int64
 	for s, ids := range a.IDs {
 		table.closed = s >= e.open

@@ -37,6 +37,9 @@ type wordTable struct {
 	direct []int32 // 1 + the id of word least+i
 	slots  []wordSlot
 	shift  uint8 // 64 - log2(len(slots))
+	// taken has eight bits for each slot, of which each word sets one. It is
+	// small enough to stay in the cache, and answers most searches that miss.
+	taken []uint8
 }
 
 type wordSlot struct {
@@ -53,6 +56,13 @@ func newWordTable(least, most int64, rows int) *wordTable {
 		t.resize(min(bits.Len(uint(rows))+1, 12))
 	}
 	return t
+}
+
+// reserve makes room for that many words, or for a start on very many.
+func (t *wordTable) reserve(words int) {
+	if logSlots := min(bits.Len(uint(words))+1, 20); t.direct == nil && 1<<logSlots > len(t.slots) {
+		t.resize(logSlots)
+	}
 }
 
 // fill sets the id of each word. If the table is closed, the words may lie
@@ -77,22 +87,33 @@ func (t *wordTable) fill(ids []int32, words []int64, nulls column.Bitmap, nullIs
 }
 
 func (t *wordTable) hashedID(word int64) int32 {
-	slot := t.find(word)
+	home, bit := t.place(word)
+	if t.closed && t.taken[home]&bit == 0 {
+		return -1
+	}
+	slot := t.find(word, home)
 	if slot.id != 0 || t.closed {
 		return slot.id - 1
 	}
 	id := t.fresh()
 	*slot = wordSlot{word: word, id: 1 + id}
+	t.taken[home] |= bit
 	if 2*int(t.next) >= len(t.slots) {
 		t.resize(64 - int(t.shift) + 2)
 	}
 	return id
 }
 
-func (t *wordTable) find(word int64) *wordSlot {
+// place returns the slot at which the search for a word starts, and its bit there.
+func (t *wordTable) place(word int64) (home uint64, bit uint8) {
 	const golden = 0x9e3779b97f4a7c15
 	h := uint64(word) * golden
-	for i := (h ^ h>>32) * golden >> t.shift; ; i = (i + 1) & uint64(len(t.slots)-1) {
+	h = (h ^ h>>32) * golden >> (t.shift - 3)
+	return h >> 3, 1 << (h & 7)
+}
+
+func (t *wordTable) find(word int64, home uint64) *wordSlot {
+	for i := home; ; i = (i + 1) & uint64(len(t.slots)-1) {
 		if slot := &t.slots[i]; slot.id == 0 || slot.word == word {
 			return slot
 		}
@@ -101,10 +122,12 @@ func (t *wordTable) find(word int64) *wordSlot {
 
 func (t *wordTable) resize(logSlots int) {
 	old := t.slots
-	t.slots, t.shift = make([]wordSlot, 1<<logSlots), uint8(64-logSlots)
+	t.slots, t.taken, t.shift = make([]wordSlot, 1<<logSlots), make([]uint8, 1<<logSlots), uint8(64-logSlots)
 	for _, slot := range old {
 		if slot.id != 0 {
-			*t.find(slot.word) = slot
+			home, bit := t.place(slot.word)
+			*t.find(slot.word, home) = slot
+			t.taken[home] |= bit
 		}
 	}
 }
