@@ -4,7 +4,6 @@ import (
 	"github.com/dave/jennifer/jen"
 	asm "github.com/mmcloughlin/avo/build"
 	"github.com/mmcloughlin/avo/operand"
-	"github.com/mmcloughlin/avo/reg"
 )
 
 var (
@@ -75,20 +74,29 @@ var floatCompares = []kernel{
 	},
 }
 
+var (
+	codeColumn = []param{{"codes", "[]uint32"}}
+	matchConst = []param{{"match", "[]uint64"}}
+)
+
 var codeCompares = []kernel{
 	{
 		name: "matchCodes", doc: "finds the codes that are in the bitmap match.",
-		columns: []param{{"codes", "[]uint32"}}, consts: []param{{"match", "[]uint64"}},
-		scalar: func(row cell) jen.Code { return call("member", jen.Id("match"), row("codes")) },
-		vector: matchCodesPass,
+		columns: codeColumn, consts: matchConst, scalar: matchCode, // a gather is slower
+	},
+	{
+		name: "matchFewCodes", doc: "is matchCodes for a bitmap of at most four words.",
+		columns: codeColumn, consts: matchConst, scalar: matchCode, vector: matchFewCodesPass,
 	},
 }
+
+func matchCode(row cell) jen.Code { return call("member", jen.Id("match"), row("codes")) }
 
 func isNaN(x jen.Code) jen.Code { return call("bit", jen.Qual("math", "IsNaN").Call(x)) }
 
 func pairPass(test func(x, y vec) vec) func(*body) func() {
 	return func(b *body) func() {
-		return func() { b.storeMask(test(b.column("a"), b.column("b"))) }
+		return func() { b.storeMask(test(b.column("a"), b.column("b")), false) }
 	}
 }
 
@@ -99,7 +107,7 @@ func rangeIntsPass(b *body) func() {
 	hi := apply(asm.VPADDQ, spread("lo"), span)
 	return func() {
 		outside := greaterInts(apply(asm.VPSUBQ, hi, b.column("values")), span)
-		b.storeMask32(xor(inRowOrder(halves(outside, highHalves)), constant32(1<<31)))
+		b.storeMask(outside, true)
 	}
 }
 
@@ -108,44 +116,29 @@ func rangeFloatsPass(toLo, toHi uint8) func(*body) func() {
 		lo, hi := spread("lo"), spread("hi")
 		return func() {
 			v := inRegisters(b.column("values"))
-			b.storeMask(and(compareFloats(v, toLo, lo), compareFloats(v, toHi, hi)))
+			b.storeMask(and(compareFloats(v, toLo, lo), compareFloats(v, toHi, hi)), false)
 		}
 	}
 }
 
-// matchCodesPass fetches the 32 bits of the bitmap that hold each code's bit. Up
-// to 256 entries fit in a register, which is much faster to index than memory.
-func matchCodesPass(b *body) func() {
-	match := operand.Mem{Base: asm.Load(asm.Param("match").Base(), asm.GP64())}
+// matchFewCodesPass keeps the bitmap in a register, as eight chunks of 32 bits.
+// It picks each code's chunk, and shifts the code's bit into the sign.
+func matchFewCodesPass(b *body) func() {
+	laneNumbers := asm.GLOBL("laneNumbers", asm.RODATA|asm.NOPTR)
+	for i := range lanes {
+		asm.DATA(8*i, operand.U64(i))
+	}
 	length := asm.GP64()
 	asm.Load(asm.Param("match").Len(), length)
-	asm.ADDQ(length, length)
-	chunks := spread32(length)
-	laneNumbers := asm.GLOBL("laneNumbers", asm.RODATA|asm.NOPTR)
-	for i := range 2 * lanes {
-		asm.DATA(4*i, operand.U32(i))
-	}
-	small := each(fixed(asm.VPMASKMOVD), vec{match}, apply(asm.VPCMPGTD, chunks, vec{laneNumbers}))
-
-	lookUp := func(fetch func(chunk, valid vec) vec) {
-		for row := 0; row < b.passRows(); row += 2 * lanes {
-			code := copyOf(vec{b.cell("codes", row)})
-			chunk := apply(asm.VPSRLD, code, imm(5))
-			bits := fetch(chunk, apply(asm.VPCMPGTD, chunks, chunk))
-			b.storeMask32(apply(asm.VPSLLVD, bits, andNot(constant32(31), code)))
-		}
-	}
+	present := apply(asm.VPCMPGTD, spread32(length), vec{laneNumbers})
+	present = apply(asm.VPSHUFD, present, imm(0xa0)) // the low half of each lane decides
+	match := each(fixed(asm.VPMASKMOVD), vec{operand.Mem{Base: asm.Load(asm.Param("match").Base(), asm.GP64())}}, present)
 	return func() {
-		asm.CMPQ(length, operand.U8(2*lanes))
-		asm.JGT(operand.LabelRef("gather"))
-		lookUp(func(chunk, valid vec) vec { return and(valid, each(asm.VPERMD, small, chunk)) })
-		asm.JMP(operand.LabelRef("next"))
-		asm.Label("gather")
-		lookUp(func(chunk, valid vec) vec {
-			bits := copyOf(constant(0))
-			asm.VPGATHERDD(valid[0], operand.Mem{Base: match.Base, Index: chunk[0].(reg.Register), Scale: 4}, bits[0])
-			return bits
-		})
-		asm.Label("next")
+		code := copyOf(vec{b.cell("codes", 0), b.cell("codes", 2*lanes)})
+		chunk := apply(asm.VPSRLD, code, imm(5))
+		bits := and(apply(asm.VPCMPGTD, constant32(2*lanes), chunk), each(asm.VPERMD, match, chunk))
+		for _, x := range apply(asm.VPSLLVD, bits, andNot(constant32(31), code)) {
+			b.storeByte(signs(asm.VMOVMSKPS, x))
+		}
 	}
 }

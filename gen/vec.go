@@ -54,8 +54,30 @@ func each(inst func(...operand.Op), args ...vec) vec {
 		}
 		out[i] = asm.YMM()
 		inst(append(ops, out[i])...)
+		afterEach()
 	}
 	return out
+}
+
+var afterEach = func() {}
+
+// weave spreads scalar instructions evenly among the vector ones that emit makes
+// with [each], of which there are about count. A CPU that dispatches the two
+// kinds at once can do so only if they come side by side.
+func weave(scalar []func(), count int, emit func()) {
+	vectors, done := 0, 0
+	upTo := func(n int) {
+		for ; done < min(n, len(scalar)); done++ {
+			scalar[done]()
+		}
+	}
+	afterEach = func() {
+		vectors++
+		upTo(vectors * len(scalar) / count)
+	}
+	emit()
+	afterEach = func() {}
+	upTo(len(scalar))
 }
 
 // fixed adapts an instruction of three operands for [each].
@@ -99,14 +121,20 @@ func blend(mask, yes, no vec) vec {
 	return each(func(o ...operand.Op) { asm.VBLENDVPD(o[0], o[1], o[2], o[3]) }, inRegisters(mask), yes, inRegisters(no))
 }
 
-// multiply returns the low 64 bits of x·c. AVX2 has no such instruction: the
-// product is lo·lo plus the low halves of the two cross terms, shifted up.
-func multiply(x vec, c uint64) vec {
-	x = inRegisters(x)
-	cross := apply(asm.VPMULLD, x, constant(c<<32|c>>32))
-	low := apply(asm.VPMULUDQ, x, constant(c))
-	cross = apply(asm.VPADDD, cross, shiftLeft(cross, 32))
-	return apply(asm.VPADDQ, low, and(cross, constant(math.MaxUint32<<32)))
+// swapHalves makes VPSHUFD swap the halves of each 64-bit lane.
+const swapHalves = 0xb1
+
+// multiplier loads constants, and returns what emits the low 64 bits of x·c. AVX2
+// has no such instruction: the product is lo·lo plus the low halves of the two
+// cross terms, shifted up.
+func multiplier(c uint64) func(x vec) vec {
+	factor, swapped, high := copyOf(constant(c)), copyOf(constant(c<<32|c>>32)), copyOf(constant(math.MaxUint32<<32))
+	return func(x vec) vec {
+		x = inRegisters(x)
+		cross, low := apply(asm.VPMULLD, x, swapped), apply(asm.VPMULUDQ, x, factor)
+		cross = apply(asm.VPADDD, cross, apply(asm.VPSHUFD, cross, imm(swapHalves)))
+		return apply(asm.VPADDQ, low, and(cross, high))
+	}
 }
 
 // Which half of each 64-bit lane [halves] takes.
@@ -167,23 +195,38 @@ func (b *body) column(name string) vec {
 }
 
 func (b *body) store(v vec) {
-	for i, place := range b.column("dst") {
+	for i, place := range b.column("dst")[:len(v)] {
 		asm.VMOVDQU(v[i], place)
 	}
 }
 
-// storeMask writes a predicate's bits, given a mask of 64 bits for each row.
-func (b *body) storeMask(mask vec) { b.storeMask32(inRowOrder(halves(mask, highHalves))) }
-
-// storeMask32 writes a predicate's bits, given as the signs of 32-bit lanes.
-// The bitmap is little-endian, so each register makes one byte of it.
-func (b *body) storeMask32(mask vec) {
-	for _, m := range mask {
-		signs := asm.GP32()
-		asm.VMOVMSKPS(m, signs)
-		asm.MOVB(signs.As8(), operand.Mem{Base: b.bases["dst"]})
-		asm.INCQ(b.bases["dst"])
+// storeMask writes a predicate's bits for the pass, given as the signs of 64-bit
+// lanes, or if negated their opposites.
+func (b *body) storeMask(mask vec, negated bool) {
+	bits := signs(asm.VMOVMSKPD, mask[0])
+	for i, m := range mask[1:] {
+		next := signs(asm.VMOVMSKPD, m)
+		asm.SHLL(operand.U8((i+1)*lanes), next)
+		asm.ORL(next, bits)
 	}
+	if negated {
+		asm.NOTL(bits)
+	}
+	asm.MOVW(bits.As16(), operand.Mem{Base: b.bases["dst"]})
+	asm.ADDQ(operand.U8(2), b.bases["dst"])
+}
+
+// storeByte writes a predicate's bits for the next eight rows. The bitmap is
+// little-endian, so they make one byte of it.
+func (b *body) storeByte(bits reg.GPVirtual) {
+	asm.MOVB(bits.As8(), operand.Mem{Base: b.bases["dst"]})
+	asm.INCQ(b.bases["dst"])
+}
+
+func signs(inst func(x, r operand.Op), x operand.Op) reg.GPVirtual {
+	r := asm.GP32()
+	inst(x, r)
+	return r
 }
 
 // decline gives up on the call if any bit of v is set.

@@ -30,7 +30,8 @@ var dateWords = kernel{
 	result: "int64", columns: []param{{"values", "[]int64"}},
 	scalar: func(row cell) jen.Code { return row("values").Op("*").Lit(int64(microsPerDay)) },
 	vector: func(b *body) func() {
-		return func() { b.store(multiply(b.column("values"), microsPerDay)) }
+		toMicros := multiplier(microsPerDay)
+		return func() { b.store(toMicros(b.column("values"))) }
 	},
 }
 

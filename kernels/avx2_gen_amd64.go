@@ -16,7 +16,8 @@ var avx2 = variant{
 	hashNext:         hashNextAVX2,
 	lessFloats:       lessFloatsAVX2,
 	lessInts:         lessIntsAVX2,
-	matchCodes:       matchCodesAVX2,
+	matchCodes:       matchCodesPortable,
+	matchFewCodes:    matchFewCodesAVX2,
 	name:             "avx2",
 	probeCounts:      probeCountsAVX2,
 	rangeFloats:      rangeFloatsAVX2,
@@ -196,14 +197,14 @@ func decimalWordsAVX2(dst []int64, values []int64, unit int64) {
 //go:noescape
 func decimalWordsBody(dst []int64, values []int64, unit int64) (ok bool)
 
-func matchCodesAVX2(dst []uint64, codes []uint32, match []uint64) {
+func matchFewCodesAVX2(dst []uint64, codes []uint32, match []uint64) {
 	n := len(codes) &^ 63
-	matchCodesBody(dst[:n>>6], codes[:n], match)
-	matchCodesPortable(dst[n>>6:], codes[n:], match)
+	matchFewCodesBody(dst[:n>>6], codes[:n], match)
+	matchFewCodesPortable(dst[n>>6:], codes[n:], match)
 }
 
 //go:noescape
-func matchCodesBody(dst []uint64, codes []uint32, match []uint64)
+func matchFewCodesBody(dst []uint64, codes []uint32, match []uint64)
 
 func dateWordsAVX2(dst []int64, values []int64) {
 	n := len(values) &^ 15

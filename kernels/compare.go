@@ -81,6 +81,10 @@ func compare[T int64 | float64](dst []uint64, op Op, a, b []T, aNulls, bNulls []
 // thus runs once for each entry. Codes past the end of match are not in it.
 func MatchCodes(dst []uint64, codes []uint32, match, nulls []uint64) {
 	dst = dst[:bitmapWords(len(codes))]
-	active.matchCodes(dst, codes, match)
+	if len(match) <= 4 {
+		active.matchFewCodes(dst, codes, match)
+	} else {
+		active.matchCodes(dst, codes, match)
+	}
 	remove(dst, nulls)
 }

@@ -29,48 +29,23 @@ func saltKey(salt uint64) uint64 { return mix(salt + gamma) }
 // where w is the word of its value. Distinct integers therefore never collide,
 // and the order of the columns matters.
 func Hash(dst []uint64, salt uint64, cols ...Column) {
-	key, rows := saltKey(salt), keyRows(cols)
-	buf := make([]int64, min(rows, blockRows))
-	for lo := 0; lo < rows; lo += blockRows {
-		hi := min(lo+blockRows, rows)
-		hashBlock(dst[lo:hi], buf[:hi-lo], lo, key, cols)
-	}
-}
-
-func hashBlock(dst []uint64, buf []int64, lo int, key uint64, cols []Column) {
-	active.hashFirst(dst, cols[0].block(buf, lo), key)
-	for _, c := range cols[1:] {
-		active.hashNext(dst, c.block(buf, lo), dst)
+	key := saltKey(salt)
+	for b := range blocks(cols) {
+		b.hash(dst[b.lo:b.hi], key, cols)
 	}
 }
 
 // Select overwrites the bitmap dst with the rows whose [Hash] is at most limit,
 // without storing their hashes. A NULL is a key like any other.
 func Select(dst []uint64, salt, limit uint64, cols ...Column) {
-	key, rows := saltKey(salt), keyRows(cols)
-	buf := make([]int64, min(rows, blockRows))
-	first, last := cols[:len(cols)-1], cols[len(cols)-1]
-	var state []uint64
-	if len(first) > 0 {
-		state = make([]uint64, len(buf))
-	}
-	for lo := 0; lo < rows; lo += blockRows {
-		n := min(blockRows, rows-lo)
-		found := dst[lo>>6 : bitmapWords(lo+n)]
+	key, first, last := saltKey(salt), cols[:len(cols)-1], cols[len(cols)-1]
+	for b := range blocks(cols) {
+		found := dst[b.lo>>6 : bitmapWords(b.hi)]
 		if len(first) == 0 {
-			active.selectFirst(found, last.block(buf[:n], lo), key, limit)
+			active.selectFirst(found, b.words(last), key, limit)
 			continue
 		}
-		hashBlock(state[:n], buf[:n], lo, key, first)
-		active.selectNext(found, last.block(buf[:n], lo), state[:n], limit)
+		b.hash(b.hashes, key, first)
+		active.selectNext(found, b.words(last), b.hashes, limit)
 	}
-}
-
-func keyRows(cols []Column) int {
-	for _, c := range cols[1:] {
-		if c.rows != cols[0].rows {
-			panic("kernels: columns differ in length")
-		}
-	}
-	return cols[0].rows
 }

@@ -1,6 +1,10 @@
 package kernels
 
-import "math/bits"
+import (
+	"math/bits"
+	"slices"
+	"sync"
+)
 
 // CountMatches sets dst[i] to the number of rows of the inner key that equal row
 // i of the outer key. The keys have the same number of columns, of comparable
@@ -14,16 +18,18 @@ func CountMatches(dst []int32, outer, inner []Column) {
 		panic("kernels: keys differ in their number of columns")
 	}
 	dst = dst[:keyRows(outer)]
-	counts := counter{table: make([]bucket, 1<<bits.Len(uint(keyRows(inner)/2))), spill: map[uint64]int32{}}
+	counts := counters.Get().(*counter)
+	defer counters.Put(counts)
+	counts.reset(keyRows(inner))
 	nulls := anyNull(inner)
-	hashBlocks(inner, func(lo int, hashes []uint64) {
-		for i, h := range hashes {
-			if member(nulls, uint32(lo+i)) == 0 {
-				counts.add(h)
-			}
-		}
-	})
-	hashBlocks(outer, func(lo int, hashes []uint64) { counts.probe(dst[lo:lo+len(hashes)], hashes) })
+	for b := range blocks(inner) {
+		b.hash(b.hashes, gamma, inner)
+		counts.add(without(b.hashes, nulls[b.lo>>6:bitmapWords(b.hi)]))
+	}
+	for b := range blocks(outer) {
+		b.hash(b.hashes, gamma, outer)
+		counts.probe(dst[b.lo:b.hi], b.hashes)
+	}
 	for i, w := range anyNull(outer) {
 		for ; w != 0; w &= w - 1 {
 			dst[i<<6|bits.TrailingZeros64(w)] = 0
@@ -31,14 +37,16 @@ func CountMatches(dst []int32, outer, inner []Column) {
 	}
 }
 
-func hashBlocks(cols []Column, yield func(lo int, hashes []uint64)) {
-	rows := keyRows(cols)
-	buf, hashes := make([]int64, min(rows, blockRows)), make([]uint64, min(rows, blockRows))
-	for lo := 0; lo < rows; lo += blockRows {
-		n := min(blockRows, rows-lo)
-		hashBlock(hashes[:n], buf[:n], lo, gamma, cols)
-		yield(lo, hashes[:n])
+// without removes the given rows from hashes, and changes the order of the rest.
+func without(hashes, rows []uint64) []uint64 {
+	for i, w := range slices.Backward(rows) {
+		for w != 0 {
+			row, last := bits.Len64(w)-1, len(hashes)-1
+			hashes[i<<6|row] = hashes[last]
+			hashes, w = hashes[:last], w&^(1<<row)
+		}
 	}
+	return hashes
 }
 
 // anyNull returns the rows that are NULL in any column.
@@ -60,6 +68,15 @@ type counter struct {
 	spill map[uint64]int32
 }
 
+// Allocating a table would cost as much as filling it.
+var counters = sync.Pool{New: func() any { return new(counter) }}
+
+func (c *counter) reset(rows int) {
+	n := 1 << bits.Len(uint(rows/2))
+	c.table, c.spill = slices.Grow(c.table[:0], n)[:n], map[uint64]int32{}
+	clear(c.table)
+}
+
 const (
 	slots   = 4
 	spilled = -1
@@ -69,30 +86,34 @@ const (
 type bucket struct {
 	hashes [slots]uint64    // filled in order; a free slot has hash 0 and count 0
 	counts [slots + 1]int32 // the last is that of any other hash: 0 or spilled
-	used   int32
-	_      [2]int32
+	used   uint8
+	_      [11]byte
 }
 
 func home(table []bucket, h uint64) *bucket { return &table[h&uint64(len(table)-1)] }
 
-// slot returns the first slot that has hash h, or else the last of counts.
-func (b *bucket) slot(h uint64) int {
-	return bits.TrailingZeros64(bit(b.hashes[0] == h) | bit(b.hashes[1] == h)<<1 | bit(b.hashes[2] == h)<<2 | bit(b.hashes[3] == h)<<3 | 1<<slots)
+// slot returns the first slot that has hash h, or else none. It takes no branch.
+func (b *bucket) slot(h uint64, none uint8) int {
+	found := bit(b.hashes[0] == h) + 2*bit(b.hashes[1] == h) + 4*bit(b.hashes[2] == h) + 8*bit(b.hashes[3] == h)
+	return bits.TrailingZeros64(found | 1<<(none&7))
 }
 
-func (b *bucket) count(h uint64) int32 { return b.counts[b.slot(h)] }
+func (b *bucket) count(h uint64) int32 { return b.counts[b.slot(h, slots)] }
 
-func (c *counter) add(h uint64) {
-	b := home(c.table, h)
-	slot := min(b.slot(h), int(b.used))
-	if slot == slots {
-		b.counts[slots] = spilled
-		c.spill[h]++
-		return
+func (c *counter) add(hashes []uint64) {
+	table := c.table
+	for _, h := range hashes {
+		b := home(table, h)
+		slot := b.slot(h, b.used)
+		if slot >= slots {
+			b.counts[slots] = spilled
+			c.spill[h]++
+			continue
+		}
+		b.hashes[slot] = h
+		b.counts[slot]++
+		b.used += uint8(bit(uint8(slot) == b.used))
 	}
-	b.hashes[slot] = h
-	b.counts[slot]++
-	b.used = max(b.used, int32(slot+1))
 }
 
 func (c *counter) probe(dst []int32, hashes []uint64) {

@@ -49,8 +49,8 @@ func TestCounterSpills(t *testing.T) {
 					hashes[i] = uint64(i - zeroAt)
 				}
 				for round := range distinct {
-					for i, h := range hashes[:round+1] {
-						c.add(h)
+					c.add(hashes[:round+1])
+					for i := range round + 1 {
 						want[i]++
 					}
 				}

@@ -47,6 +47,8 @@ type variant struct {
 	codeWords func(dst []int64, values []uint32, entries []int64)
 	// matchCodes finds the codes that are in the bitmap match.
 	matchCodes func(dst []uint64, codes []uint32, match []uint64)
+	// matchFewCodes is matchCodes for a bitmap of at most four words.
+	matchFewCodes func(dst []uint64, codes []uint32, match []uint64)
 	// dateWords gives each date the word of its midnight.
 	dateWords func(dst []int64, values []int64)
 }
@@ -65,6 +67,7 @@ var portable = variant{
 	lessFloats:       lessFloatsPortable,
 	lessInts:         lessIntsPortable,
 	matchCodes:       matchCodesPortable,
+	matchFewCodes:    matchFewCodesPortable,
 	name:             "portable",
 	probeCounts:      probeCountsPortable,
 	rangeFloats:      rangeFloatsPortable,
@@ -554,6 +557,26 @@ func codeWordsPortable(dst []int64, values []uint32, entries []int64) {
 }
 
 func matchCodesPortable(dst []uint64, codes []uint32, match []uint64) {
+	i, n := 0, len(codes)
+	clear(dst[:bitmapWords(n)])
+	for ; i+8 <= n; i += 8 {
+		codes := codes[i : i+8 : i+8]
+		w := member(match, codes[7])
+		w = 2*w + (member(match, codes[6]))
+		w = 2*w + (member(match, codes[5]))
+		w = 2*w + (member(match, codes[4]))
+		w = 2*w + (member(match, codes[3]))
+		w = 2*w + (member(match, codes[2]))
+		w = 2*w + (member(match, codes[1]))
+		w = 2*w + (member(match, codes[0]))
+		dst[i>>6] |= w << (i & 63)
+	}
+	for ; i < n; i++ {
+		dst[i>>6] |= (member(match, codes[i])) << (i & 63)
+	}
+}
+
+func matchFewCodesPortable(dst []uint64, codes []uint32, match []uint64) {
 	i, n := 0, len(codes)
 	clear(dst[:bitmapWords(n)])
 	for ; i+8 <= n; i += 8 {

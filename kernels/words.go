@@ -15,37 +15,6 @@ const (
 	fractionMask = 0x452821e638d01377 // keeps the bits of tiny floats from being small integers
 )
 
-// blockRows is how many rows are hashed at a time: their words and hashes stay
-// in the first-level cache from one column of a key to the next.
-const blockRows = 1024
-
-// Column is a column of keys, made by the function that is named for its type.
-// It shares that function's slices, and is safe for concurrent use.
-type Column struct {
-	rows  int
-	nulls []uint64
-	// words returns the words of len(buf) rows from lo on, NULL or not: either
-	// in buf, or in memory that must not be changed.
-	words func(buf []int64, lo int) []int64
-}
-
-// block is words with NULLs given their own word. Row lo starts a bitmap word.
-func (c Column) block(buf []int64, lo int) []int64 {
-	words := c.words(buf, lo)
-	if len(c.nulls) == 0 {
-		return words
-	}
-	for i, w := range c.nulls[lo>>6 : bitmapWords(lo+len(buf))] {
-		if w != 0 && &words[0] != &buf[0] {
-			words = buf[:copy(buf, words)]
-		}
-		for ; w != 0; w &= w - 1 {
-			words[i<<6|bits.TrailingZeros64(w)] = nullWord
-		}
-	}
-	return words
-}
-
 func floatWord(f float64) int64 {
 	// The range comes first: what a conversion gives outside it depends on the CPU.
 	if f >= -1<<63 && f < 1<<63 && float64(int64(f)) == f {
