@@ -63,26 +63,31 @@ func invert(p *program, k, n, chance *term) {
 	p.while(power.gt(num(0)), func() { // mass = baseⁿ, by squaring
 		half := p.let("half", power.times(0.5).floor())
 		p.set(mass, mass.mul(pick(power.gt(half.add(half)), base, num(1))))
-		p.set(base, base.mul(base))
-		p.set(power, half)
+		p.advance(base, base.mul(base))
+		p.advance(power, half)
 	})
 	// Rounding may leave u above the sum of all masses; the walk ends regardless.
 	end := p.let("end", n.min(num(10*rejectionMean)))
 	top := p.let("top", n.plus(1).mul(odds))
-	p.while(u.gt(mass).and(k.lt(end)), func() {
-		p.set(u, u.sub(mass))
-		p.set(k, k.plus(1))
-		p.set(mass, mass.mul(top.div(k).sub(odds)))
+	at := p.let("at", num(0))
+	p.while(u.gt(mass).and(at.lt(end)), func() {
+		p.advance(u, u.sub(mass))
+		p.advance(at, at.plus(1))
+		p.advance(mass, mass.mul(top.div(at).sub(odds)))
+		p.set(k, at)
 	})
 }
 
 // reject sets k to a draw from Binomial(n, chance), for a chance of at most ½.
 // It is Hörmann's transformed rejection with squeeze, BTRS, with his symbols.
 func reject(p *program, k, n, chance, mean *term) {
-	spq := p.hold("spq", mean.mul(num(1).sub(chance)).sqrt())
+	npq := p.hold("npq", mean.mul(num(1).sub(chance)))
+	spq := p.hold("spq", npq.sqrt())
 	b := p.hold("b", spq.times(2.53).plus(1.15))
 	a := p.hold("a", b.times(0.0248).add(chance.times(0.01)).sub(num(0.0873)))
-	vr := p.hold("vr", num(0.92).sub(num(4.2).div(b)))
+	inverse := p.let("inverse", num(1).div(b))
+	vr := p.hold("vr", num(0.92).sub(inverse.times(4.2)))
+	alpha := p.hold("alpha", inverse.times(5.1).plus(2.83).mul(spq))
 	const rejected = -1
 	p.set(k, num(rejected))
 	p.while(k.lt(num(0)), func() {
@@ -92,31 +97,48 @@ func reject(p *program, k, n, chance, mean *term) {
 		try := p.let("try", a.add(a).div(us).add(b).mul(u).add(mean.plus(0.5)).floor())
 		p.set(k, pick(try.le(n), try, num(rejected)))
 		p.when(k.ge(num(0)).and(us.lt(num(0.07)).or(v.gt(vr))), func() {
-			alpha := num(5.1).div(b).plus(2.83).mul(spq)
-			height := p.hold("height", logarithm(p, v.mul(alpha).div(a.div(us.mul(us)).add(b))))
-			p.set(k, pick(height.le(logMassRatio(p, k, n, chance)), k, num(rejected)))
+			square := p.let("square", us.mul(us))
+			height := p.hold("height", logarithm(p, v.mul(alpha).mul(square).div(b.mul(square).add(a))))
+			p.set(k, pick(height.le(logMassRatio(p, k, n, chance, npq, height)), k, num(rejected)))
 		})
 	})
 }
 
-// logMassRatio returns log(P(k)/P(m)), where m is the mode, by Stirling's series.
-func logMassRatio(p *program, k, n, chance *term) *term {
-	odds := p.let("odds", chance.div(num(1).sub(chance)))
-	m := p.let("m", n.plus(1).mul(chance).floor())
-	afterM, afterK := p.let("afterM", n.sub(m).plus(1)), p.let("afterK", n.sub(k).plus(1))
-	sum := p.let("ratio", m.plus(0.5).mul(logarithm(p, m.plus(1).div(odds.mul(afterM)))))
-	p.set(sum, sum.add(n.plus(1).mul(logarithm(p, afterM.div(afterK)))))
-	p.set(sum, sum.add(k.plus(0.5).mul(logarithm(p, odds.mul(afterK).div(k.plus(1))))))
-	p.set(sum, sum.add(stirlingRest(p, m.plus(1)).add(stirlingRest(p, afterM))))
-	return sum.sub(stirlingRest(p, k.plus(1)).add(stirlingRest(p, afterK)))
+// logMassRatio returns log(P(k)/P(m)), where m is the mode, or something on the
+// same side of height. Near the mode, a normal curve is within rho of it: this is
+// the squeeze of Kachitvichyanukul and Schmeiser's BTPE.
+func logMassRatio(p *program, k, n, chance, npq, height *term) *term {
+	m := p.hold("m", n.plus(1).mul(chance).floor())
+	d, scale := p.let("d", k.sub(m).abs()), p.let("scale", num(1).div(npq))
+	ratio := p.hold("ratio", d.mul(d).mul(scale).times(-0.5))
+	rho := p.let("rho", polynomial(d, 1./6, 0.625, 1./3).mul(scale).plus(0.5).mul(d.mul(scale)))
+	p.when(height.sub(ratio).abs().le(rho).or(d.plus(1).ge(npq.times(0.5))), func() {
+		p.set(ratio, stirlingRatio(p, k, m, n, chance))
+	})
+	return ratio
 }
 
-// stirlingRest returns what Stirling's formula lacks of log Γ(x). It is off by
-// 3·10⁻⁴ at x = 1, which has a probability below 5·10⁻⁵ here, and by 4·10⁻⁶ at 2.
-func stirlingRest(p *program, x *term) *term {
-	r := p.let("r", num(1).div(x))
-	square := p.let("square", r.mul(r))
-	return p.let("rest", polynomial(square, 1./12, -1./360, 1./1260).mul(r))
+// stirlingRatio returns log(P(k)/P(m)) by Stirling's series.
+func stirlingRatio(p *program, k, m, n, chance *term) *term {
+	odds := p.hold("odds", chance.div(num(1).sub(chance)))
+	afterM, afterK := p.let("afterM", n.sub(m).plus(1)), p.let("afterK", n.sub(k).plus(1))
+	sum := p.let("series", m.plus(0.5).mul(logarithm(p, m.plus(1).div(odds.mul(afterM)))))
+	p.set(sum, sum.add(n.plus(1).mul(logarithm(p, afterM.div(afterK)))))
+	p.set(sum, sum.add(k.plus(0.5).mul(logarithm(p, odds.mul(afterK).div(k.plus(1))))))
+	p.set(sum, sum.add(stirlingRests(p, m.plus(1), afterM)))
+	return sum.sub(stirlingRests(p, k.plus(1), afterK))
+}
+
+// stirlingRests returns what Stirling's formula lacks of log Γ(x) + log Γ(y). It is
+// off by 3·10⁻⁴ at 1, which has a probability below 5·10⁻⁵ here, and by 4·10⁻⁶ at 2.
+func stirlingRests(p *program, x, y *term) *term {
+	both := p.let("both", num(1).div(x.mul(y))) // one division for two inverses
+	rest := func(other *term) *term {
+		r := p.let("r", both.mul(other))
+		square := p.let("square", r.mul(r))
+		return p.let("rest", polynomial(square, 1./12, -1./360, 1./1260).mul(r))
+	}
+	return rest(y).add(rest(x))
 }
 
 // logarithm returns log x to ten digits, for a positive normal x. The library's
@@ -128,7 +150,10 @@ func logarithm(p *program, x *term) *term {
 	s := p.let("s", f.sub(num(1)).div(f.plus(1)))
 	square := p.let("square", s.mul(s))
 	e := bits.shr(52).xor(word(math.Float64bits(1 << 52))).asFloat().sub(num(1<<52 + 1023))
-	return p.let("log", polynomial(square, 2, 2./3, 2./5, 2./7, 2./9, 2./11).mul(s).add(e.times(math.Ln2)))
+	// The series is summed in two halves, which do not wait for each other.
+	head, rest := polynomial(square, 2, 2./3, 2./5), polynomial(square, 2./7, 2./9, 2./11)
+	seventh := square.mul(square).mul(square.mul(s))
+	return p.let("log", head.mul(s).add(e.times(math.Ln2)).add(rest.mul(seventh)))
 }
 
 // polynomial takes its coefficients from the constant up.

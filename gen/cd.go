@@ -26,19 +26,23 @@ var startClass = kernel{
 		// By Bernstein's inequality, less than 10⁻¹³ lies below 8 deviations and 20.
 		rate := p.let("rate", sampled.div(inner))
 		mean := p.let("mean", matches.mul(rate))
-		low := mean.sub(mean.mul(num(1).sub(rate)).sqrt().times(8)).sub(num(20)).floor()
-		j := p.let("j", low.max(matches.add(sampled).sub(inner)).max(num(0)))
+		j := p.let("j", matches.add(sampled).sub(inner).max(num(0)))
+		p.when(mean.gt(num(20)), func() {
+			p.set(j, j.max(mean.sub(mean.mul(num(1).sub(rate)).sqrt().times(8)).sub(num(20)).floor()))
+		})
 		w := p.let("w", num(0x1p-600)) // leaves room to grow
 		total := p.let("total", w)
 		p.set(column("first"), j)
 		p.set(column("weight"), w)
 		end := p.let("end", pick(j.lt(parameter("fold")), matches.min(sampled), j))
+		last := p.let("upTo", j)
 		p.while(j.lt(end).and(w.gt(total.times(0x1p-45))), func() {
-			p.set(w, w.mul(nextWeight(j)))
+			p.advance(w, w.mul(nextWeight(j)))
+			p.advance(j, j.plus(1))
 			p.set(total, total.add(w))
-			p.set(j, j.plus(1))
+			p.set(last, j)
 		})
-		p.set(column("last"), j)
+		p.set(column("last"), last)
 		p.set(column("tail"), total)
 		p.set(column("moment"), total.mul(mean))
 	},

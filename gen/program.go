@@ -29,6 +29,7 @@ const (
 	letVerb verb = iota
 	holdVerb
 	setVerb
+	advanceVerb
 	whenVerb
 	whileVerb
 )
@@ -78,6 +79,12 @@ func (p *program) declare(v verb, name string, value *term) *term {
 // set assigns to a variable or a column.
 func (p *program) set(target, value *term) {
 	p.block = append(p.block, statement{verb: setVerb, target: target, value: value})
+}
+
+// advance is set for a variable that nothing reads after the loop. Lanes that
+// have left need not keep its value, so it does not wait for the loop's mask.
+func (p *program) advance(target, value *term) {
+	p.block = append(p.block, statement{verb: advanceVerb, target: target, value: value})
 }
 
 func (p *program) when(condition *term, then func())  { p.nest(whenVerb, condition, then) }

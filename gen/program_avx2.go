@@ -26,9 +26,9 @@ func (w laneWriter) block(block []statement, mask vec) {
 		switch s.verb {
 		case letVerb, holdVerb:
 			w.places[s.target.name], local[s.target.name] = w.declare(s), true
-		case setVerb:
+		case setVerb, advanceVerb:
 			place, value := w.eval(s.target), w.eval(s.value)
-			if mask != nil && !local[s.target.name] {
+			if mask != nil && s.verb == setVerb && !local[s.target.name] {
 				value = blend(mask, value, place)
 			}
 			asm.VMOVDQU(inRegisters(value)[0], place[0])
@@ -53,29 +53,33 @@ func (w laneWriter) declare(s statement) vec {
 	return value
 }
 
-// enter returns the lanes of mask that meet a condition, and jumps if none do.
-func (w laneWriter) enter(condition *term, mask vec, otherwise string) vec {
-	inner := w.eval(condition)
-	if mask != nil {
-		inner = and(inner, mask)
+// leaveIfEmpty jumps if mask has no lane.
+func leaveIfEmpty(mask vec, label string) {
+	asm.VTESTPD(mask[0], mask[0])
+	asm.JEQ(operand.LabelRef(label))
+}
+
+// narrow returns the lanes of mask that meet a condition.
+func (w laneWriter) narrow(mask vec, condition *term) vec {
+	if mask == nil {
+		return w.eval(condition)
 	}
-	asm.VTESTPD(inner[0], inner[0])
-	asm.JEQ(operand.LabelRef(otherwise))
-	return inner
+	return and(w.eval(condition), mask)
 }
 
 func (w laneWriter) when(s statement, mask vec) {
-	end := w.label("end")
-	w.block(s.block, w.enter(s.value, mask, end))
+	end, inner := w.label("end"), w.narrow(mask, s.value)
+	leaveIfEmpty(inner, end)
+	w.block(s.block, inner)
 	w.mark(end)
 }
 
-// while tests its condition afresh in all lanes of mask: one that has left the
-// loop does not change, so it stays out.
 func (w laneWriter) while(s statement, mask vec) {
-	again, end := w.label("again"), w.label("end")
+	again, end, inner := w.label("again"), w.label("end"), w.narrow(mask, s.value)
 	w.mark(again)
-	w.block(s.block, w.enter(s.value, mask, end))
+	leaveIfEmpty(inner, end)
+	w.block(s.block, inner)
+	asm.VPAND(w.eval(s.value)[0], inner[0], inner[0])
 	asm.JMP(operand.LabelRef(again))
 	w.mark(end)
 }

@@ -20,7 +20,7 @@ func blockInGo(block []statement) []jen.Code {
 		switch value := s.value.inGo(); s.verb {
 		case letVerb, holdVerb:
 			code = append(code, s.target.inGo().Op(":=").Add(value))
-		case setVerb:
+		case setVerb, advanceVerb:
 			code = append(code, s.target.inGo().Op("=").Add(value))
 		case whenVerb:
 			code = append(code, jen.If(value).Block(blockInGo(s.block)...))

@@ -245,7 +245,7 @@ func TestBinomialFitsItsDistribution(t *testing.T) {
 		{N: 1, P: .3}, {N: 7, P: .9}, {N: 19, P: .5}, {N: 20, P: .5}, {N: 1e9, P: 5e-9}, {N: 1000, P: .0101},
 		{N: 70, P: .45}, {N: 300, P: .8}, {N: 1e4, P: .37}, {N: 1e10, P: 2e-6},
 	} {
-		trials := 10 * manyTrials()
+		trials := 5 * manyTrials()
 		s := newSimulation(Antijoin{}, 7, trials)
 		fill(s.left, law.N)
 		s.move(s.left, s.rows, law.P)

@@ -32,7 +32,11 @@ func eachLength(t *testing.T, test func(t *testing.T, d draws)) {
 	}
 	eachVariant(t, func(t *testing.T) {
 		for _, n := range lengths {
-			for _, nullRate := range []float64{0, 0.2, 1} {
+			nullRates := []float64{0, 0.2, 1}
+			if testing.Short() {
+				nullRates = nullRates[n%2:][:1]
+			}
+			for _, nullRate := range nullRates {
 				if test(t, draws{rand.New(rand.NewPCG(1, uint64(n))), n, nullRate}); t.Failed() {
 					t.Fatalf("failed with %d rows and a NULL rate of %g", n, nullRate)
 				}

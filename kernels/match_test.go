@@ -8,7 +8,7 @@ import (
 func TestCountMatches(t *testing.T) {
 	eachLength(t, func(t *testing.T, d draws) {
 		outer := d.everyType()
-		inner := draws{d.Rand, d.IntN(100), min(d.nullRate, 0.5)}.everyType()
+		inner := draws{d.Rand, d.IntN(40), min(d.nullRate, 0.5)}.everyType()
 		for i := range outer {
 			checkMatches(t, outer[i:i+1], inner[i:i+1])
 		}

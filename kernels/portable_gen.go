@@ -210,17 +210,22 @@ func drawBinomialPortable(left []float64, chance []float64, tally []float64, sum
 				}
 				end := lesser(left[i], 100.0)
 				top := float64((left[i] + 1.0) * odds)
-				for u > mass && k < end {
+				at := 0.0
+				for u > mass && at < end {
 					u = u - mass
-					k = k + 1.0
-					mass = float64(mass * (top/k - odds))
+					at = at + 1.0
+					mass = float64(mass * (top/at - odds))
+					k = at
 				}
 			}
 			if mean >= 10.0 {
-				spq := math.Sqrt(float64(mean * (1.0 - p)))
+				npq := float64(mean * (1.0 - p))
+				spq := math.Sqrt(npq)
 				b := float64(spq*2.53) + 1.15
 				a := float64(b*0.0248) + float64(p*0.01) - 0.0873
-				vr := 0.92 - 4.2/b
+				inverse := 1.0 / b
+				vr := 0.92 - float64(inverse*4.2)
+				alpha := float64((float64(inverse*5.1) + 2.83) * spq)
 				k = -1.0
 				for k < 0.0 {
 					x3 := s0[i]
@@ -240,48 +245,58 @@ func drawBinomialPortable(left []float64, chance []float64, tally []float64, sum
 					try := math.Floor(float64(((a+a)/us+b)*u3) + (mean + 0.5))
 					k = pick(try <= left[i], try, -1.0)
 					if k >= 0.0 && (us < 0.07 || v > vr) {
-						bits := math.Float64bits(float64(v*float64((5.1/b+2.83)*spq))/(a/float64(us*us)+b)) + 0x95f619980c433
+						square := float64(us * us)
+						bits := math.Float64bits(float64(float64(v*alpha)*square)/(float64(b*square)+a)) + 0x95f619980c433
 						f := math.Float64frombits(bits&0xfffffffffffff + 0x3fe6a09e667f3bcd)
 						s := (f - 1.0) / (f + 1.0)
-						square := float64(s * s)
-						log := float64((float64((float64((float64((float64((float64(square*0.18181818181818182)+0.2222222222222222)*square)+0.2857142857142857)*square)+0.4)*square)+0.6666666666666666)*square)+2.0)*s) + float64((math.Float64frombits(bits>>52^0x4330000000000000)-4.503599627371519e+15)*0.6931471805599453)
+						square2 := float64(s * s)
+						log := float64((float64((float64(square2*0.4)+0.6666666666666666)*square2)+2.0)*s) + float64((math.Float64frombits(bits>>52^0x4330000000000000)-4.503599627371519e+15)*0.6931471805599453) + float64((float64((float64(square2*0.18181818181818182)+0.2222222222222222)*square2)+0.2857142857142857)*float64(float64(square2*square2)*float64(square2*s)))
 						height := log
-						odds2 := p / (1.0 - p)
 						m := math.Floor(float64((left[i] + 1.0) * p))
-						afterM := left[i] - m + 1.0
-						afterK := left[i] - k + 1.0
-						bits2 := math.Float64bits((m+1.0)/float64(odds2*afterM)) + 0x95f619980c433
-						f2 := math.Float64frombits(bits2&0xfffffffffffff + 0x3fe6a09e667f3bcd)
-						s2 := (f2 - 1.0) / (f2 + 1.0)
-						square2 := float64(s2 * s2)
-						log2 := float64((float64((float64((float64((float64((float64(square2*0.18181818181818182)+0.2222222222222222)*square2)+0.2857142857142857)*square2)+0.4)*square2)+0.6666666666666666)*square2)+2.0)*s2) + float64((math.Float64frombits(bits2>>52^0x4330000000000000)-4.503599627371519e+15)*0.6931471805599453)
-						ratio := float64((m + 0.5) * log2)
-						bits3 := math.Float64bits(afterM/afterK) + 0x95f619980c433
-						f3 := math.Float64frombits(bits3&0xfffffffffffff + 0x3fe6a09e667f3bcd)
-						s3 := (f3 - 1.0) / (f3 + 1.0)
-						square3 := float64(s3 * s3)
-						log3 := float64((float64((float64((float64((float64((float64(square3*0.18181818181818182)+0.2222222222222222)*square3)+0.2857142857142857)*square3)+0.4)*square3)+0.6666666666666666)*square3)+2.0)*s3) + float64((math.Float64frombits(bits3>>52^0x4330000000000000)-4.503599627371519e+15)*0.6931471805599453)
-						ratio = ratio + float64((left[i]+1.0)*log3)
-						bits4 := math.Float64bits(float64(odds2*afterK)/(k+1.0)) + 0x95f619980c433
-						f4 := math.Float64frombits(bits4&0xfffffffffffff + 0x3fe6a09e667f3bcd)
-						s4 := (f4 - 1.0) / (f4 + 1.0)
-						square4 := float64(s4 * s4)
-						log4 := float64((float64((float64((float64((float64((float64(square4*0.18181818181818182)+0.2222222222222222)*square4)+0.2857142857142857)*square4)+0.4)*square4)+0.6666666666666666)*square4)+2.0)*s4) + float64((math.Float64frombits(bits4>>52^0x4330000000000000)-4.503599627371519e+15)*0.6931471805599453)
-						ratio = ratio + float64((k+0.5)*log4)
-						r := 1.0 / (m + 1.0)
-						square5 := float64(r * r)
-						rest := float64((float64((float64(square5*0.0007936507936507937)+-0.002777777777777778)*square5) + 0.08333333333333333) * r)
-						r2 := 1.0 / afterM
-						square6 := float64(r2 * r2)
-						rest2 := float64((float64((float64(square6*0.0007936507936507937)+-0.002777777777777778)*square6) + 0.08333333333333333) * r2)
-						ratio = ratio + (rest + rest2)
-						r3 := 1.0 / (k + 1.0)
-						square7 := float64(r3 * r3)
-						rest3 := float64((float64((float64(square7*0.0007936507936507937)+-0.002777777777777778)*square7) + 0.08333333333333333) * r3)
-						r4 := 1.0 / afterK
-						square8 := float64(r4 * r4)
-						rest4 := float64((float64((float64(square8*0.0007936507936507937)+-0.002777777777777778)*square8) + 0.08333333333333333) * r4)
-						k = pick(height <= ratio-(rest3+rest4), k, -1.0)
+						d := math.Abs(k - m)
+						scale := 1.0 / npq
+						ratio := float64(float64(float64(d*d)*scale) * -0.5)
+						rho := float64((float64((float64((float64(d*0.3333333333333333)+0.625)*d)+0.16666666666666666)*scale) + 0.5) * float64(d*scale))
+						if math.Abs(height-ratio) <= rho || d+1.0 >= float64(npq*0.5) {
+							odds2 := p / (1.0 - p)
+							afterM := left[i] - m + 1.0
+							afterK := left[i] - k + 1.0
+							bits2 := math.Float64bits((m+1.0)/float64(odds2*afterM)) + 0x95f619980c433
+							f2 := math.Float64frombits(bits2&0xfffffffffffff + 0x3fe6a09e667f3bcd)
+							s2 := (f2 - 1.0) / (f2 + 1.0)
+							square3 := float64(s2 * s2)
+							log2 := float64((float64((float64(square3*0.4)+0.6666666666666666)*square3)+2.0)*s2) + float64((math.Float64frombits(bits2>>52^0x4330000000000000)-4.503599627371519e+15)*0.6931471805599453) + float64((float64((float64(square3*0.18181818181818182)+0.2222222222222222)*square3)+0.2857142857142857)*float64(float64(square3*square3)*float64(square3*s2)))
+							series := float64((m + 0.5) * log2)
+							bits3 := math.Float64bits(afterM/afterK) + 0x95f619980c433
+							f3 := math.Float64frombits(bits3&0xfffffffffffff + 0x3fe6a09e667f3bcd)
+							s3 := (f3 - 1.0) / (f3 + 1.0)
+							square4 := float64(s3 * s3)
+							log3 := float64((float64((float64(square4*0.4)+0.6666666666666666)*square4)+2.0)*s3) + float64((math.Float64frombits(bits3>>52^0x4330000000000000)-4.503599627371519e+15)*0.6931471805599453) + float64((float64((float64(square4*0.18181818181818182)+0.2222222222222222)*square4)+0.2857142857142857)*float64(float64(square4*square4)*float64(square4*s3)))
+							series = series + float64((left[i]+1.0)*log3)
+							bits4 := math.Float64bits(float64(odds2*afterK)/(k+1.0)) + 0x95f619980c433
+							f4 := math.Float64frombits(bits4&0xfffffffffffff + 0x3fe6a09e667f3bcd)
+							s4 := (f4 - 1.0) / (f4 + 1.0)
+							square5 := float64(s4 * s4)
+							log4 := float64((float64((float64(square5*0.4)+0.6666666666666666)*square5)+2.0)*s4) + float64((math.Float64frombits(bits4>>52^0x4330000000000000)-4.503599627371519e+15)*0.6931471805599453) + float64((float64((float64(square5*0.18181818181818182)+0.2222222222222222)*square5)+0.2857142857142857)*float64(float64(square5*square5)*float64(square5*s4)))
+							series = series + float64((k+0.5)*log4)
+							both := 1.0 / float64((m+1.0)*afterM)
+							r := float64(both * afterM)
+							square6 := float64(r * r)
+							rest := float64((float64((float64(square6*0.0007936507936507937)+-0.002777777777777778)*square6) + 0.08333333333333333) * r)
+							r2 := float64(both * (m + 1.0))
+							square7 := float64(r2 * r2)
+							rest2 := float64((float64((float64(square7*0.0007936507936507937)+-0.002777777777777778)*square7) + 0.08333333333333333) * r2)
+							series = series + (rest + rest2)
+							both2 := 1.0 / float64((k+1.0)*afterK)
+							r3 := float64(both2 * afterK)
+							square8 := float64(r3 * r3)
+							rest3 := float64((float64((float64(square8*0.0007936507936507937)+-0.002777777777777778)*square8) + 0.08333333333333333) * r3)
+							r4 := float64(both2 * (k + 1.0))
+							square9 := float64(r4 * r4)
+							rest4 := float64((float64((float64(square9*0.0007936507936507937)+-0.002777777777777778)*square9) + 0.08333333333333333) * r4)
+							ratio = series - (rest3 + rest4)
+						}
+						k = pick(height <= ratio, k, -1.0)
 					}
 				}
 			}
@@ -303,18 +318,23 @@ func startClassPortable(inner []float64, sampled []float64, first []float64, las
 	for i := range inner {
 		rate := sampled[i] / inner[i]
 		mean := float64(matches * rate)
-		j := larger(larger(math.Floor(mean-float64(math.Sqrt(float64(mean*(1.0-rate)))*8.0)-20.0), matches+sampled[i]-inner[i]), 0.0)
+		j := larger(matches+sampled[i]-inner[i], 0.0)
+		if mean > 20.0 {
+			j = larger(j, math.Floor(mean-float64(math.Sqrt(float64(mean*(1.0-rate)))*8.0)-20.0))
+		}
 		w := 2.409919865102884e-181
 		total := w
 		first[i] = j
 		weight[i] = w
 		end := pick(j < fold, lesser(matches, sampled[i]), j)
+		upTo := j
 		for j < end && w > float64(total*2.842170943040401e-14) {
 			w = float64(w * (float64((matches-j)*(sampled[i]-j)) / float64((j+1.0)*(inner[i]-sampled[i]-matches+(j+1.0)))))
-			total = total + w
 			j = j + 1.0
+			total = total + w
+			upTo = j
 		}
-		last[i] = j
+		last[i] = upTo
 		tail[i] = total
 		moment[i] = float64(total * mean)
 	}
