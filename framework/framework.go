@@ -37,7 +37,10 @@ type Description struct {
 	Trains bool
 	// Additive says that each part stands alone, so that the parts of builds
 	// with one seed can be put together. Other estimators are built again from
-	// all sources when a table is added.
+	// all sources when a table is added. When a build adds to an earlier one,
+	// BuildRequest.Tables has only the tables to sample. A shape may then also
+	// name one whose source is gone, which an estimator should pass over if it
+	// can.
 	Additive bool
 	// Unbounded says that the estimator cannot keep a byte budget, as a learned
 	// model may not. The host reports its size instead of refusing it.

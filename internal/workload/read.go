@@ -43,6 +43,8 @@ func (s Statement) Locate(err error) error {
 	at := position{max(1, s.Line), max(1, s.Column)}
 	if placed, ok := errors.AsType[*sql.Error](err); ok {
 		at = at.after(s.SQL[:min(placed.Offset, len(s.SQL))])
+	} else if s.File == "" && at == (position{1, 1}) {
+		return err // there is no place to speak of
 	}
 	if s.File == "" {
 		return fmt.Errorf("%d:%d: %w", at.line, at.column, err)
