@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/framework/query"
@@ -124,10 +125,12 @@ func (u *Update) apply(ctx context.Context, s spec.Spec, data *dataset.Set, old 
 }
 
 // readFresh reads the fresh tables together, which binding would do one by one.
-// It refuses to exclude a column that no table has, since a slip of the keys
+// It refuses to exclude a column that no table has, since a misspelling
 // would let the real one into the catalog.
 func (u *Update) readFresh(ctx context.Context) error {
-	tables, err := u.Fresh.Records(ctx, u.Fresh.Names())
+	// Nothing is bound yet, so this is a guess. A wrong one costs only time.
+	text := strings.ToLower(strings.Join(slices.Concat(u.Statements, query.Tables(u.Queries...)), " "))
+	tables, err := u.Fresh.Survey(ctx, func(name string) bool { return text == "" || strings.Contains(text, strings.ToLower(name)) })
 	if err != nil {
 		return err
 	}

@@ -128,6 +128,19 @@ func (s *Set) Records(ctx context.Context, names []string) ([]catalog.Table, err
 	return inParallel(ctx, names, s.record)
 }
 
+// Survey describes all tables, as [Set.Records] does. It keeps the rows only of
+// those that are likely to be needed; the others can still be read later.
+func (s *Set) Survey(ctx context.Context, likely func(name string) bool) ([]catalog.Table, error) {
+	return inParallel(ctx, s.names, func(ctx context.Context, name string) (catalog.Table, error) {
+		if !likely(name) {
+			if err := s.tables[name].survey(ctx); err != nil {
+				return catalog.Table{}, err
+			}
+		}
+		return s.record(ctx, name)
+	})
+}
+
 // Read returns the tables that the queries read, with at least their columns.
 func (s *Set) Read(ctx context.Context, queries ...*query.Query) (exec.Tables, error) {
 	names, columns := query.Tables(queries...), query.Columns(queries...)

@@ -3,7 +3,6 @@ package dataset
 import (
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"slices"
 	"sync"
@@ -43,10 +42,11 @@ type Table struct {
 	recorded *catalog.Table // nil unless it came from a catalog
 	observer Observer
 
-	mu     sync.Mutex
-	loaded *column.Table
-	whole  bool   // loaded has every column
-	stamp  string // the source's, just before it was loaded
+	mu       sync.Mutex
+	surveyed *catalog.Table // what a pass that kept no rows has found
+	loaded   *column.Table
+	whole    bool   // loaded has every column
+	stamp    string // the source's, just before it was loaded
 }
 
 // FromSource returns the table that a source holds.
@@ -95,17 +95,49 @@ func (t *Table) record(ctx context.Context) (catalog.Table, error) {
 	if !t.whole && t.recorded != nil && t.State() != Changed {
 		return *t.recorded, nil
 	}
+	if t.surveyed != nil {
+		return *t.surveyed, nil
+	}
 	if err := t.load(ctx, nil); err != nil {
 		return catalog.Table{}, err
 	}
-	record := catalog.Table{Schema: t.loaded.Schema, Rows: t.loaded.Rows, Stamp: t.stamp}
-	if t.source == nil {
-		return record, nil
+	return t.describe(t.loaded.Schema, t.loaded.Rows)
+}
+
+func (t *Table) describe(schema column.Schema, rows int) (record catalog.Table, err error) {
+	record = catalog.Table{Schema: schema, Rows: rows, Stamp: t.stamp}
+	if t.source != nil {
+		record.Source, err = json.Marshal(t.source)
 	}
-	var err error
-	record.Source, err = json.Marshal(t.source)
 	return record, err
 }
+
+// survey learns the schema from a pass that keeps no rows. A column's type
+// depends on all its values, so the pass cannot be saved, but the memory can.
+func (t *Table) survey(ctx context.Context) error {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.loaded != nil || t.surveyed != nil || t.recorded != nil {
+		return nil
+	}
+	var layout *input.Layout
+	var rows rowCounter
+	err := t.pass(nil, func(opts input.ReadOptions) (report input.Report, err error) {
+		layout, report, err = t.source.Scan(ctx, opts, &rows)
+		return report, err
+	})
+	if err != nil {
+		return err
+	}
+	record, err := t.describe(layout.Schema, int(rows))
+	t.surveyed = &record
+	return err
+}
+
+type rowCounter int
+
+func (n *rowCounter) Add(chunk *column.Table) error { *n += rowCounter(chunk.Rows); return nil }
+func (n *rowCounter) Reset() error                  { *n = 0; return nil }
 
 // read returns the table with at least the given columns, or all if that is nil.
 func (t *Table) read(ctx context.Context, columns []string) (*column.Table, error) {
@@ -127,35 +159,45 @@ func (t *Table) load(ctx context.Context, columns []string) error {
 		// Columns of two reads might come from two versions of a file.
 		columns = append(missing, t.loaded.Names()...)
 	}
-	err := t.readSource(ctx, columns)
-	if err != nil && t.State() == Gone {
-		err = fmt.Errorf("the source of table %s cannot be read again: %w; name it anew", t.name, err)
-	}
-	if err != nil {
-		return &ReadError{Err: err}
-	}
-	return nil
+	return t.pass(columns, func(opts input.ReadOptions) (input.Report, error) {
+		loaded, report, err := t.source.Read(ctx, opts)
+		if err == nil {
+			t.loaded, t.whole = loaded, columns == nil
+		}
+		return report, err
+	})
 }
 
-func (t *Table) readSource(ctx context.Context, columns []string) error {
-	if t.source == nil {
-		return errors.New("it was not a file")
-	}
-	stamp, err := t.source.Stamp()
+// pass stamps the source and reads it, for the observer to see.
+func (t *Table) pass(columns []string, read func(input.ReadOptions) (input.Report, error)) error {
+	stamp, err := t.currentStamp()
 	if err != nil {
-		return err
+		return &ReadError{Err: err}
 	}
 	opts := input.ReadOptions{Columns: columns}
 	if t.observer.Progress != nil {
 		opts.Progress = func(done, total int64) { t.observer.Progress(t.name, done, total) }
 	}
-	loaded, report, err := t.source.Read(ctx, opts)
+	report, err := read(opts)
 	if err != nil {
-		return err
+		return &ReadError{Err: err}
 	}
-	if t.observer.Read != nil {
+	if t.stamp = stamp; t.observer.Read != nil {
 		t.observer.Read(t.name, report)
 	}
-	t.loaded, t.whole, t.stamp = loaded, columns == nil, stamp
 	return nil
+}
+
+func (t *Table) currentStamp() (string, error) {
+	if t.source == nil {
+		return "", fmt.Errorf("table %s came from a program's memory, and cannot be read again", t.name)
+	}
+	stamp, err := t.source.Stamp()
+	switch {
+	case err != nil && t.recorded != nil:
+		return "", fmt.Errorf("the source of table %s is gone: %w", t.name, err)
+	case err == nil && t.surveyed != nil && stamp != t.surveyed.Stamp:
+		return "", fmt.Errorf("the source of table %s changed during the build; run it again", t.name)
+	}
+	return stamp, err
 }
