@@ -65,7 +65,7 @@ func (a *app) demo(ctx context.Context, dir string) error {
 	fmt.Fprintf(a.out, "A shop's data: %s, in %s of CSV.\n", tableSizes(run.Entry), ui.Bytes(run.DataBytes))
 	fmt.Fprintf(a.out, "The estimator %s keeps %s of it, and answers from that alone.\n\n", run.Entry.Name, ui.Bytes(run.Entry.Bytes))
 	for _, l := range run.Answers {
-		fmt.Fprintf(a.out, "%s\n%s\n", a.style.Dim("-- "+l.Name), l.Asked.SQL)
+		fmt.Fprintf(a.out, "%s\n%s;\n", a.style.Dim("-- "+l.Name), l.Asked.SQL)
 	}
 	fmt.Fprintln(a.out)
 	answer.Table(run.Answers).Print(a.out, a.style)

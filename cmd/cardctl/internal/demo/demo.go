@@ -19,7 +19,7 @@ import (
 //go:embed queries.sql
 var queries []byte
 
-const budget = 128 << 10
+const budget = 96 << 10
 
 // Result is what a run has found.
 type Result struct {

@@ -7,9 +7,9 @@ import (
 )
 
 const (
-	customerCount = 40_000
+	customerCount = 30_000
 	productCount  = 3_000
-	orderCount    = 300_000
+	orderCount    = 200_000
 )
 
 var (
