@@ -16,6 +16,7 @@ type Join struct {
 	from   []query.Relation
 	tables []*column.Table
 	plans  []plan
+	pairs  int64 // what [Join.Limited] allows; 0 for no limit
 }
 
 // Prepare runs the derived relations and each relation's own filters.
@@ -44,6 +45,24 @@ func Prepare(ctx context.Context, from []query.Relation, where []*expr.Expr, tab
 	return j, nil
 }
 
+// Limited returns the same join, on which a call fails with [fault.Limit] rather
+// than list more than that many pairs of rows. Fanout lists none if the join is
+// acyclic, but may take for ever on a long cycle.
+func (j *Join) Limited(pairs int64) *Join {
+	out := *j
+	out.pairs = pairs
+	return &out
+}
+
+func (j *Join) allowance() *int64 {
+	if j.pairs == 0 {
+		return nil
+	}
+	return new(j.pairs)
+}
+
+var errTooMuchWork = fault.Errorf(fault.Limit, "the join is too large to compute")
+
 // Relation returns all rows of a relation, before any filter. That of a Mark
 // relation has [query.MarkField], false in row 0 and true in row 1.
 func (j *Join) Relation(rel int) *column.Table {
@@ -66,7 +85,7 @@ func (j *Join) Fanout(ctx context.Context, rel int) ([]int64, error) {
 		return nil, fault.Errorf(fault.Unsupported, "relation %d has no rows in the result of the join", rel)
 	}
 	fanout := make([]int64, j.Relation(rel).Rows)
-	err := solver{ctx: ctx, ring: counting, identity: query.SetOf(rel), emit: func(n *node) error {
+	err := solver{ctx: ctx, ring: counting, pairsLeft: j.allowance(), identity: query.SetOf(rel), emit: func(n *node) error {
 		for i, row := range n.part(rel).list() {
 			if row < 0 {
 				continue
@@ -90,7 +109,7 @@ func (j *Join) Fanout(ctx context.Context, rel int) ([]int64, error) {
 // Anti relation, which has no row there, it removes the other rows from those
 // that can match.
 func (j *Join) Restrict(rel int, rows column.Bitmap) *Join {
-	out := &Join{from: j.from, tables: j.tables, plans: slices.Clone(j.plans)}
+	out := &Join{from: j.from, tables: j.tables, plans: slices.Clone(j.plans), pairs: j.pairs}
 	for i, p := range out.plans {
 		if j.from[rel].Join == query.Mark {
 			out.plans[i].conds = slices.Concat(p.conds, markConds(rel, rows))
@@ -127,7 +146,7 @@ func markConds(rel int, rows column.Bitmap) (conds []*expr.Expr) {
 // callee may keep the slices but must not change them. Its first error ends the
 // listing and is returned.
 func (j *Join) Rows(ctx context.Context, yield func(rows [][]int32) error) error {
-	return solver{ctx: ctx, ring: counting, identity: j.listed(), emit: func(n *node) error {
+	return solver{ctx: ctx, ring: counting, pairsLeft: j.allowance(), identity: j.listed(), emit: func(n *node) error {
 		whole := make([][]int32, len(n.parts))
 		for i, p := range n.parts {
 			whole[i] = p.list()

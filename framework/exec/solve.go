@@ -17,6 +17,8 @@ type solver struct {
 	outputs  []*expr.Expr
 	identity query.Set
 	emit     func(*node) error
+	// pairsLeft, if not nil, is how many more pairs of tuples may be listed.
+	pairsLeft *int64
 }
 
 func (s solver) run(plans ...plan) error {

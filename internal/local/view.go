@@ -12,6 +12,10 @@ import (
 	"github.com/cardctl/cardctl/framework/query"
 )
 
+// maxPairs bounds the work on a join, which for a cycle can be far more than its
+// rows. Listing this many pairs takes seconds.
+const maxPairs = 1 << 28
+
 // view is a port, ready to be grouped by its key.
 //
 // Its units are the port's rows, unless the port is a join whose key lies in
@@ -41,6 +45,7 @@ func (e *Engine) view(ctx context.Context, port framework.Port) (*view, error) {
 	if err != nil {
 		return nil, err
 	}
+	join = join.Limited(maxPairs)
 	v := &view{from: port.From}
 	q := &query.Query{From: port.From}
 	switch reads := query.Reads(port.Key...); {
