@@ -26,7 +26,8 @@ type job struct {
 	rows      float64    // the expected rows to keep
 	keySample *keySample // while it is being drawn
 	part      framework.Part
-	complete  bool // whether the part holds every row
+	complete  bool                         // whether the part holds every row
+	last      struct{ rows, size float64 } // of the draw before
 }
 
 // choose lists the samples that serve a workload. Shapes that differ only in
@@ -82,7 +83,7 @@ func newJob(shape framework.Shape) (*job, error) {
 	port := j.port(0, len(j.from), j.key, nil)
 	for block := range (&query.Query{From: port.From, Select: port.Key}).Walk {
 		if unknown(block.Exprs()...) {
-			return nil, fmt.Errorf("%s depends on a constant that a build does not get: in the key, or in a derived table that joins, groups or limits", j)
+			return nil, fmt.Errorf("%s depends on an unbound parameter", j)
 		}
 	}
 	return j, nil

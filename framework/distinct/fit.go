@@ -70,7 +70,13 @@ func without(jobs, gone []*job) []*job {
 // resize sets the rows of a job's next draw, and reports whether it needs one.
 func (j *job) resize(share float64, round int) bool {
 	const guess = 6 // bytes a row
-	rows := j.rows * aim * share / j.size()
+	// Names and dictionaries make further rows cheaper than the average one. Two
+	// draws far enough apart show by how much.
+	cost := j.size() / j.rows
+	if step := j.rows - j.last.rows; j.last.rows > 0 && math.Abs(step) > j.rows/4 {
+		cost = max(cost/8, min(cost, (j.size()-j.last.size)/step))
+	}
+	rows := max(j.rows/16, j.rows+(float64(aim*share)-j.size())/cost)
 	switch {
 	case j.part.Data == nil:
 		rows = share / guess
@@ -79,6 +85,7 @@ func (j *job) resize(share float64, round int) bool {
 	case j.complete || j.size() >= enough*share || round > growRounds || j.rows >= maxRowsPerByte*share:
 		return false
 	}
+	j.last.rows, j.last.size = j.rows, j.size()
 	j.rows = max(1, math.Floor(min(rows, maxRowsPerByte*share+1)))
 	return true
 }

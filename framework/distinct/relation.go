@@ -3,6 +3,7 @@ package distinct
 import (
 	"maps"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/cardctl/cardctl/framework"
@@ -38,9 +39,9 @@ func lift(rel int, r query.Relation) lifted {
 		return out
 	}
 	var names []string
-	if slices.ContainsFunc(r.Union, func(b *query.Query) bool { return !scansTable(b) }) {
+	if !unionOfTables(r) {
 		for _, branch := range r.Union {
-			names = append(names, branch.String())
+			names = append(names, normal(branch).String())
 		}
 		out.name = "(" + strings.Join(names, " UNION ALL ") + ")"
 		return out
@@ -63,8 +64,67 @@ func lift(rel int, r query.Relation) lifted {
 	return out
 }
 
-func scansTable(q *query.Query) bool {
-	return len(q.From) == 1 && q.From[0].Table != "" && !q.Distinct && q.Window == nil
+func unionOfTables(r query.Relation) bool {
+	return !slices.ContainsFunc(r.Union, func(q *query.Query) bool {
+		return len(q.From) != 1 || q.From[0].Table == "" || q.Distinct || q.Window != nil
+	})
+}
+
+// varies reports whether a relation's rows depend on a filter or a limit that
+// cannot be lifted out of it. A build does not get their constants.
+func varies(r query.Relation) bool {
+	if unionOfTables(r) {
+		return false
+	}
+	filters := func(cond *expr.Expr) bool { return query.Reads(cond).Len() < 2 || hasConstant(cond) }
+	for _, branch := range r.Union {
+		for q := range branch.Walk {
+			if q.Window != nil || slices.ContainsFunc(q.Where, filters) ||
+				slices.ContainsFunc(q.From, func(r query.Relation) bool { return slices.ContainsFunc(r.On, filters) }) ||
+				slices.ContainsFunc(q.Aggregates, func(a query.Aggregate) bool { return a.Arg != nil && hasConstant(a.Arg) }) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+func hasConstant(e *expr.Expr) bool {
+	return e.Op == expr.Const || e.Op == expr.Unknown || slices.ContainsFunc(e.Args, hasConstant)
+}
+
+// normal returns a derived table's query in a form whose text does not depend on
+// its aliases, nor on the order of its conditions or of different tables.
+func normal(q *query.Query) *query.Query {
+	order := count(len(q.From))
+	if q.Relations(query.Inner).Len() == len(q.From) {
+		slices.SortStableFunc(order, func(a, b int32) int { return strings.Compare(q.From[a].Table, q.From[b].Table) })
+	}
+	place := func(rel int) int { return slices.Index(order, int32(rel)) }
+	conditions := func(conds []*expr.Expr) []*expr.Expr {
+		conds = expr.Renumber(conds, place)
+		for i, c := range conds {
+			if c.Op == expr.Eq && c.Args[0].String() > c.Args[1].String() {
+				conds[i] = condition(expr.Eq, c.Args[1], c.Args[0])
+			}
+		}
+		slices.SortFunc(conds, func(a, b *expr.Expr) int { return strings.Compare(a.String(), b.String()) })
+		return conds
+	}
+	out := &query.Query{Where: conditions(q.Where), Select: expr.Renumber(q.Select, place), Distinct: q.Distinct}
+	for _, a := range q.Aggregates {
+		if a.Arg != nil {
+			a.Arg = expr.Renumber([]*expr.Expr{a.Arg}, place)[0]
+		}
+		out.Aggregates = append(out.Aggregates, a)
+	}
+	for i, r := range gather(q.From, order) {
+		out.From = append(out.From, query.Relation{Alias: "t" + strconv.Itoa(i), Table: r.Table, Join: r.Join, On: conditions(r.On)})
+		for _, branch := range r.Union {
+			out.From[i].Union = append(out.From[i].Union, normal(branch))
+		}
+	}
+	return out
 }
 
 // define adds a column to a union, and returns a reference to it.

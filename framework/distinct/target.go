@@ -97,6 +97,8 @@ func check(q *query.Query) error {
 		return refuse("an outer join")
 	case q.Relations(query.Anti, query.Mark) != 0:
 		return refuse("NOT EXISTS, NOT IN or a subquery under OR")
+	case slices.ContainsFunc(q.From, varies):
+		return refuse("a derived table that has a filter or a LIMIT, and is more than a UNION ALL of tables")
 	case !q.Distinct && len(q.From) > 1:
 		return refuse("the size of a join, only COUNT(DISTINCT), DISTINCT or GROUP BY over it")
 	}
