@@ -18,6 +18,7 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"runtime"
 	"runtime/pprof"
 	"sync"
 
@@ -43,6 +44,9 @@ func Serve(e framework.Estimator) {
 	if dir := os.Getenv("CARDCTL_PROFILE"); dir != "" {
 		defer profile(dir, e.Describe().Name)()
 	}
+	// A synopsis is small, so the collector would run every few dozen queries.
+	// These bytes are never touched, and only raise the heap at which it starts.
+	defer runtime.KeepAlive(make([]byte, 16<<20))
 	goplugin.Serve(&goplugin.ServeConfig{
 		HandshakeConfig:  goplugin.HandshakeConfig{MagicCookieKey: CookieKey, MagicCookieValue: CookieValue},
 		VersionedPlugins: map[int]goplugin.PluginSet{ProtocolVersion: {"estimator": service{estimator: e}}},
