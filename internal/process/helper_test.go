@@ -28,6 +28,10 @@ func TestMain(m *testing.M) {
 }
 
 func helper(mode string, args []string) {
+	if builtin := builtins[mode]; builtin != nil {
+		plugin.Serve(builtin())
+		return
+	}
 	switch mode {
 	case "good":
 	case "exits":
