@@ -8,15 +8,6 @@ import (
 	"github.com/cardctl/cardctl/framework/query"
 )
 
-const (
-	// compressRows is how many tuples a collector holds before it first merges
-	// duplicates.
-	compressRows = 1 << 18
-	// spillRows is how many distinct tuples it holds before it passes them on,
-	// if it may.
-	spillRows = 1 << 22
-)
-
 // collector gathers a stream of nodes, and merges the tuples that agree on its
 // expressions whenever their number has at least doubled.
 type collector struct {

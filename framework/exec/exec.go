@@ -38,6 +38,14 @@ type Tables map[string]*column.Table
 // its inputs: about 2 GiB of values.
 const maxCells = 1 << 28
 
+// The sizes of batches, which tests shrink.
+var (
+	pairRows     = 1 << 13 // the most pairs that are tried at once
+	batchRows    = 1 << 16 // the usual number of tuples in a batch of a join
+	compressRows = 1 << 18 // what a collector holds before it first merges duplicates
+	spillRows    = 1 << 22 // the distinct tuples that it holds, if it may pass them on
+)
+
 var (
 	errTooLarge = fault.Errorf(fault.Limit, "a result of this query is too large to hold in memory; filter it, or select fewer columns")
 	errOverflow = fault.Errorf(fault.Limit, "a count or a sum in this query does not fit in 64 bits")

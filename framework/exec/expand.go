@@ -7,9 +7,6 @@ import (
 	"github.com/cardctl/cardctl/framework/query"
 )
 
-// batchRows is the usual number of tuples in a batch.
-const batchRows = 1 << 16
-
 // expand lists the join of two nodes in batches, and solves the plan with each
 // batch in their place.
 func (s solver) expand(p plan) error {

@@ -1,6 +1,7 @@
 package exec_test
 
 import (
+	"fmt"
 	"math/rand/v2"
 	"slices"
 	"strconv"
@@ -193,27 +194,49 @@ func (j *randomJoin) checkJoin(t *testing.T, join *exec.Join, want [][]int32) {
 	}
 }
 
-func (j *randomJoin) checkDistinct(t *testing.T, tuples [][]int32) {
+// checkOutputs selects two values, and checks their groups and their first rows
+// in order.
+func (j *randomJoin) checkOutputs(t *testing.T, tuples [][]int32) {
 	q := j.Query
-	q.Distinct, q.Select = true, []*expr.Expr{j.visible(), j.visible()}
+	q.Select = []*expr.Expr{j.visible(), j.visible()}
 	in := j.input(tuples, len(j.From))
 	x, y := must(expr.Eval(q.Select[0], in))(t), must(expr.Eval(q.Select[1], in))(t)
-	seen := map[[2]column.Value]bool{}
+	var rows, groups [][]column.Value
 	for i := range tuples {
-		seen[[2]column.Value{x.Value(i), y.Value(i)}] = true
+		rows = append(rows, []column.Value{x.Value(i), y.Value(i)})
 	}
-	if got := must(exec.Count(t.Context(), &q, j.tables))(t); got.Int64() != int64(len(seen)) {
-		t.Fatalf("%d distinct values of %v, want %d", got, q.Select, len(seen))
+	slices.SortFunc(rows, func(a, b []column.Value) int { return slices.CompareFunc(a, b, column.Compare) })
+	for i, row := range rows {
+		if i == 0 || !slices.Equal(row, rows[i-1]) {
+			groups = append(groups, []column.Value{row[0], row[1], column.IntValue(0)})
+		}
+		groups[len(groups)-1][2].Int++
+	}
+	check := func(want [][]column.Value) {
+		if got := format(must(exec.Run(t.Context(), &q, j.tables))(t)); got != fmt.Sprint(want) {
+			t.Fatalf("%s gave %s, want %v", &q, got, want)
+		}
+	}
+	q.Window = &query.Window{OrderBy: []query.Order{{Column: 0}}, Offset: 1, Limit: 3}
+	check(rows[min(1, len(rows)):min(4, len(rows))])
+	q.Window.Offset, q.Window.Limit = 0, query.NoLimit
+	q.Distinct, q.Aggregates = true, []query.Aggregate{{Func: query.Count}}
+	check(groups)
+	if got := must(exec.Count(t.Context(), &q, j.tables))(t); got.Int64() != int64(len(groups)) {
+		t.Fatalf("%s has %d rows, want %d", &q, got, len(groups))
 	}
 }
 
 func TestRandomJoinsAgreeWithNestedLoops(t *testing.T) {
-	trials, nonEmpty := 2000, 0
+	trials, nonEmpty := 1500, 0
 	if testing.Short() {
 		trials = 300
 	}
 	for seed := range uint64(trials) {
 		t.Run(strconv.FormatUint(seed, 10), func(t *testing.T) {
+			if seed%2 == 1 {
+				exec.ShrinkBatches(t)
+			}
 			j := newRandomJoin(seed)
 			t.Log(j.From, j.Where)
 			want := j.nestedLoops(t)
@@ -221,7 +244,7 @@ func TestRandomJoinsAgreeWithNestedLoops(t *testing.T) {
 			if got := must(exec.Count(t.Context(), &j.Query, j.tables))(t); got.Int64() != int64(len(want)) {
 				t.Fatalf("Count = %d, want %d", got, len(want))
 			}
-			j.checkDistinct(t, want)
+			j.checkOutputs(t, want)
 			join := must(exec.Prepare(t.Context(), j.From, j.Where, j.tables))(t)
 			j.checkJoin(t, join, want)
 

@@ -8,9 +8,6 @@ import (
 	"github.com/cardctl/cardctl/framework/column"
 )
 
-// pairRows is the most pairs that are tried at once.
-const pairRows = 1 << 13
-
 // size returns the number of candidate pairs, which bounds the matches.
 func (m *matches) size() int {
 	n := 0

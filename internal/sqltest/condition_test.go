@@ -37,6 +37,8 @@ func every(v row) value {
 	return not(some(negated))
 }
 
+var quantifiers = map[string]func(row) value{"ANY": some, "ALL": every}
+
 func not(v value) value {
 	if !v.valid {
 		return null
@@ -102,6 +104,11 @@ func (g *generator) predicate(in scope, depth int) term {
 		return g.between(x, other(), other())
 	case n == 5:
 		return g.distinctFrom(x, other())
+	case n == 6:
+		op, quantifier := pick(g.Rand, operators...), pick(g.Rand, "ANY", "ALL")
+		return call(boolean, "(%s "+op+" "+quantifier+" (ARRAY[%s, %s]))", func(v row) value {
+			return quantifiers[quantifier](row{holds(op, v[0], v[1]), holds(op, v[0], v[2])})
+		}, x, g.constant(x.kind), g.constant(x.kind))
 	default:
 		return comparison(pick(g.Rand, operators...), x, other())
 	}
@@ -217,7 +224,7 @@ func (g *generator) subquery(in scope) term {
 			term{sql: sqlOf(xs, ", "), eval: x.eval}, term{sql: s.sql, eval: func() value { return some(against(xs, "=", s)) }})
 	case 5:
 		op, quantifier := pick(g.Rand, operators...), pick(g.Rand, "ANY", "ALL")
-		s, combine := g.nested([]kind{g.comparable(x.kind)}, outer), map[string]func(row) value{"ANY": some, "ALL": every}[quantifier]
+		s, combine := g.nested([]kind{g.comparable(x.kind)}, outer), quantifiers[quantifier]
 		return term{sql: "(" + x.sql + " " + op + " " + quantifier + " (" + s.sql + "))", kind: boolean, eval: func() value {
 			return combine(against([]term{x}, op, s))
 		}}

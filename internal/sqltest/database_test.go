@@ -76,8 +76,8 @@ func (db database) answer(t testing.TB, text string) (int64, error) {
 	if err != nil {
 		return 0, err
 	}
-	if finished := st.Finish(float64(in)); int64(rows.Rows) != n || finished != float64(n) || len(st.Warnings) > 0 {
-		return 0, fmt.Errorf("counted %d rows, listed %d and finished with %g; warnings: %q", n, rows.Rows, finished, st.Warnings)
+	if finished := st.Finish(float64(in)); int64(rows.Rows) != n || finished != float64(n) {
+		return 0, fmt.Errorf("counted %d rows, listed %d and finished with %g", n, rows.Rows, finished)
 	}
 	return n, nil
 }

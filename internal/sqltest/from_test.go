@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 )
 
 // source is an item of a FROM.
@@ -45,7 +46,14 @@ func (g *generator) relation() source {
 	case g.relations > 0 && g.oneIn(4):
 		s := g.derived()
 		return g.scan("("+s.sql+")", outputNames, s.kinds, s.rows)
+	case g.relations > 1 && g.oneIn(12):
+		return g.merged()
+	default:
+		return g.stored()
 	}
+}
+
+func (g *generator) stored() source {
 	g.relations--
 	t := g.tables[g.IntN(3*len(g.tables)-2)/3] // the last is nearly empty
 	s := g.scan(t.name, columnNames, columnKinds, func() []row { return t.rows })
@@ -69,7 +77,14 @@ func (g *generator) joined() source {
 
 func (g *generator) join(left, right source) source {
 	how := pick(g.Rand, "INNER", "INNER", "LEFT", "LEFT", "LEFT", "RIGHT", "FULL")
+	if g.oneIn(20) {
+		return joinOn("CROSS", left, right, conjunction(nil), "")
+	}
 	on, clause := g.joinCondition(how, left, right)
+	return joinOn(how, left, right, on, clause)
+}
+
+func joinOn(how string, left, right source, on term, clause string) source {
 	keepsLeft, keepsRight := how == "LEFT" || how == "FULL", how == "RIGHT" || how == "FULL"
 	unmatched := func(kept, other source, body func()) {
 		kept.each(func() {
@@ -110,6 +125,9 @@ func (g *generator) joinCondition(how string, left, right source) (on term, clau
 		k := g.sharedKind(left.columns, right.columns)
 		conds[0] = comparison("=", g.column(left.columns, k), g.column(right.columns, k))
 	}
+	if how != "FULL" && g.relations > 0 && g.oneIn(6) {
+		conds = append(conds, g.subquery(pick(g.Rand, left, right).columns))
+	}
 	for g.oneIn(4) {
 		conds = append(conds, pick(g.Rand, g.link(left.columns, right.columns), g.predicate(left.columns, 1), g.predicate(right.columns, 1)))
 	}
@@ -138,11 +156,34 @@ func (s source) where(cond term) source {
 	return s
 }
 
+// merged returns a derived table over the columns that USING merges.
+func (g *generator) merged() source {
+	left, right := g.stored(), g.stored()
+	how := pick(g.Rand, "INNER", "LEFT", "RIGHT", "FULL")
+	var terms, conds []term
+	for _, c := range g.Perm(len(columnNames))[:1+g.IntN(2)] {
+		t := call(columnKinds[c], "%s%s", coalesce, left.columns[c], right.columns[c])
+		t.sql = columnNames[c]
+		terms, conds = append(terms, t), append(conds, comparison("=", left.columns[c], right.columns[c]))
+	}
+	join := joinOn(how, left, right, conjunction(conds), "USING ("+sqlOf(terms, ", ")+")")
+	terms = append(terms, pick(g.Rand, join.columns...))
+	var kinds []kind
+	for _, t := range terms {
+		kinds = append(kinds, t.kind)
+	}
+	return g.scan("(SELECT "+selectList(terms)+" FROM "+join.sql+")", outputNames, kinds, sync.OnceValue(func() []row { return join.list(terms...) }))
+}
+
 // from returns a FROM with its WHERE, which is correlated with outer if that is
 // not empty.
 func (g *generator) from(outer scope) source {
 	s := g.joined()
 	var conds []term
+	if len(outer) > 0 && g.oneIn(12) {
+		d := g.nested(g.someKinds(), outer)
+		s = product(s, g.scan("("+d.sql+")", outputNames, d.kinds, d.rows))
+	}
 	for g.relations > 0 && g.oneIn(3) {
 		next := g.joined()
 		for range pick(g.Rand, 0, 1, 1, 1, 2) {
@@ -156,7 +197,11 @@ func (g *generator) from(outer scope) source {
 		}
 	}
 	for range pick(g.Rand, 0, 1, 1, 2) {
-		conds = append(conds, g.filter(s.columns))
+		in := s.columns
+		if g.oneIn(8) {
+			in = slices.Concat(in, outer) // a subquery here may reach two levels up
+		}
+		conds = append(conds, g.filter(in))
 	}
 	if len(conds) == 0 {
 		return s

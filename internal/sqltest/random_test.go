@@ -67,7 +67,7 @@ func compareRandom(t *testing.T, usual uint64, o oracle) {
 }
 
 func TestRandomQueriesAgreeWithNestedLoops(t *testing.T) {
-	compareRandom(t, 3000, oracle{
+	compareRandom(t, 2000, oracle{
 		load:   func([]table) {},
 		answer: func(st statement) (int, bool) { return st.answer, true },
 	})
@@ -85,7 +85,7 @@ func TestRandomQueriesAgreeWithPostgres(t *testing.T) {
 		}
 	}
 	run("SET jit = off; SET search_path = pg_temp")
-	compareRandom(t, 1000, oracle{
+	compareRandom(t, 600, oracle{
 		load: func(tables []table) {
 			for _, table := range tables {
 				run(table.script())

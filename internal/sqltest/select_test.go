@@ -1,7 +1,6 @@
 package sqltest
 
 import (
-	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -67,7 +66,7 @@ func (g *generator) statement() statement {
 		if len(kinds) == 1 && kinds[0] == integer {
 			kinds = append(kinds, integer) // or it might be a lone count
 		}
-		s := g.compound(kinds)
+		s := g.compound(kinds, nil)
 		st = statement{s.sql, false, len(s.rows())}
 	}
 	if definitions != nil {
@@ -97,19 +96,23 @@ func (g *generator) derived() selection { return g.nested(g.someKinds(), nil) }
 // nested returns a subquery, which is correlated with outer if that is not empty.
 func (g *generator) nested(kinds []kind, outer scope) selection {
 	return sharing(g, func() selection {
-		if len(outer) > 0 {
+		if len(outer) > 0 && !g.oneIn(5) {
 			return g.plain(kinds, g.from(outer))
 		}
-		s := g.compound(kinds)
-		s.rows = sync.OnceValue(s.rows)
+		s := g.compound(kinds, outer)
+		if len(outer) == 0 {
+			s.rows = sync.OnceValue(s.rows)
+		}
 		return s
 	})
 }
 
 // scalarSubquery returns an aggregate over a subquery.
 func (g *generator) scalarSubquery(k kind, outer scope) term {
-	from := sharing(g, func() source { return g.from(nil) })
-	if len(outer) > 0 {
+	var from source
+	if len(outer) == 0 || g.oneIn(6) {
+		from = sharing(g, func() source { return g.from(outer) })
+	} else {
 		from = sharing(g, g.joined)
 		key := g.sharedKind(outer, from.columns)
 		from = from.where(conjunction([]term{
@@ -124,11 +127,20 @@ func (g *generator) scalarSubquery(k kind, outer scope) term {
 	return term{sql: "(SELECT " + a.sql + " FROM " + from.sql + ")", kind: k, eval: eval}
 }
 
+// narrower gives a kind that a set operation widens to each of these.
+var narrower = map[kind]kind{float: decimal, decimal: integer, timestamp: date}
+
 // compound returns a query that may have set operations and a window.
-func (g *generator) compound(kinds []kind) selection {
-	s := g.block(kinds)
+func (g *generator) compound(kinds []kind, outer scope) selection {
+	s := g.block(kinds, outer)
 	for g.relations > 0 && g.oneIn(3) {
-		s = g.combine(s, g.block(kinds))
+		others := slices.Clone(kinds)
+		for i, k := range kinds {
+			if n, ok := narrower[k]; ok && g.oneIn(3) {
+				others[i] = n
+			}
+		}
+		s = g.combine(s, g.block(others, outer))
 	}
 	if g.oneIn(6) {
 		s = g.window(s)
@@ -136,8 +148,15 @@ func (g *generator) compound(kinds []kind) selection {
 	return s
 }
 
-func (g *generator) block(kinds []kind) selection {
-	from := g.from(nil)
+func (g *generator) block(kinds []kind, outer scope) selection {
+	if g.oneIn(25) {
+		var terms []term
+		for _, k := range kinds {
+			terms = append(terms, g.column(outer, k))
+		}
+		return selection{"SELECT " + selectList(terms), kinds, func() []row { return []row{evalAll(terms)} }}
+	}
+	from := g.from(outer)
 	if g.oneIn(3) {
 		return g.grouped(kinds, from)
 	}
@@ -170,6 +189,8 @@ func (g *generator) plain(kinds []kind, from source) selection {
 	for _, k := range kinds {
 		if k == boolean && g.oneIn(2) {
 			terms = append(terms, g.filter(from.columns))
+		} else if g.relations > 0 && g.oneIn(12) {
+			terms = append(terms, g.scalarSubquery(k, pick(g.Rand, nil, from.columns)))
 		} else {
 			terms = append(terms, g.scalar(from.columns, k, 2))
 		}
@@ -182,155 +203,8 @@ func (s source) list(terms ...term) (rows []row) {
 	return rows
 }
 
-// aggregate is a function of the values of arg that are not NULL.
-type aggregate struct {
-	sql      string
-	arg      term
-	distinct bool
-	f        func(row) value
-}
-
-// of returns the aggregate of one column of the rows.
-func (a aggregate) of(rows []row, column int) value {
-	var values row
-	for _, r := range rows {
-		seen := func(v value) bool { return compare(v, r[column]) == 0 }
-		if r[column].valid && (!a.distinct || !slices.ContainsFunc(values, seen)) {
-			values = append(values, r[column])
-		}
-	}
-	return a.f(values)
-}
-
-func (a aggregate) over(from source) value { return a.of(from.list(a.arg), 0) }
-
-func (g *generator) aggregateOf(format string, arg term, f func(row) value) aggregate {
-	a := aggregate{fmt.Sprintf(format, arg.sql), arg, g.oneIn(3), f}
-	if a.distinct {
-		a.sql = fmt.Sprintf(format, "DISTINCT "+arg.sql)
-	}
-	return a
-}
-
-func (g *generator) count(in scope) aggregate {
-	size := func(v row) value { return num(float64(len(v))) }
-	if g.oneIn(2) {
-		return aggregate{sql: "COUNT(*)", arg: term{eval: func() value { return num(1) }}, f: size}
-	}
-	return g.aggregateOf("COUNT(%s)", g.scalar(in, g.kindIn(in), 2), size)
-}
-
-func sum(values row) value {
-	total := num(0)
-	for _, v := range values {
-		total.n += v.n
-	}
-	return total
-}
-
-func (g *generator) aggregate(in scope, k kind) aggregate {
-	orNull := func(format string, arg kind, f func(row) value) aggregate {
-		return g.aggregateOf(format, g.scalar(in, arg, 1), func(v row) value {
-			if len(v) == 0 {
-				return null
-			}
-			return f(v)
-		})
-	}
-	switch n := g.IntN(4); {
-	case k == boolean:
-		return orNull("(MIN(%s) > 0)", integer, func(v row) value { return truth(slices.MinFunc(v, compare).n > 0) })
-	case k == integer && n < 2:
-		return g.count(in)
-	case k == integer && n == 2: // PostgreSQL's sum would be a decimal
-		return orNull("CAST(SUM(%s) AS bigint)", k, sum)
-	case (k == decimal || k == float) && n < 2:
-		return orNull("SUM(%s)", k, sum)
-	case k == float && n == 2:
-		return orNull("CAST(floor(AVG(%s) * 4) AS double precision)", g.comparable(integer), func(v row) value {
-			return num(math.Floor(sum(v).n / float64(len(v)) * 4))
-		})
-	case g.oneIn(2):
-		return orNull("MIN(%s)", k, func(v row) value { return slices.MinFunc(v, compare) })
-	default:
-		return orNull("MAX(%s)", k, func(v row) value { return slices.MaxFunc(v, compare) })
-	}
-}
-
-// grouping evaluates GROUP BY. Its inputs are the keys and the aggregates'
-// arguments, and its terms read the group that each is at.
-type grouping struct {
-	inputs []term
-	keys   []int // positions in inputs
-	group  []row
-}
-
-func (gr *grouping) key(t term) term {
-	at := len(gr.inputs)
-	gr.inputs, gr.keys = append(gr.inputs, t), append(gr.keys, at)
-	t.eval = func() value { return gr.group[0][at] }
-	return t
-}
-
-func (gr *grouping) aggregate(a aggregate, k kind) term {
-	at := len(gr.inputs)
-	gr.inputs = append(gr.inputs, a.arg)
-	return term{sql: a.sql, kind: k, eval: func() value { return a.of(gr.group, at) }}
-}
-
-func (gr *grouping) over(from source) source {
-	return source{each: func(body func()) {
-		var groups [][]row
-		if gr.keys == nil {
-			groups = append(groups, nil)
-		}
-		for _, r := range from.list(gr.inputs...) {
-			i := slices.IndexFunc(groups, func(group []row) bool {
-				return !slices.ContainsFunc(gr.keys, func(k int) bool { return compare(group[0][k], r[k]) != 0 })
-			})
-			if i < 0 {
-				i, groups = len(groups), append(groups, nil)
-			}
-			groups[i] = append(groups[i], r)
-		}
-		for _, gr.group = range groups {
-			body()
-		}
-	}}
-}
-
-func (g *generator) grouped(kinds []kind, from source) selection {
-	var gr grouping
-	var terms []term
-	var by []string
-	for i, k := range kinds {
-		if g.oneIn(2) {
-			terms = append(terms, gr.aggregate(g.aggregate(from.columns, k), k))
-			continue
-		}
-		key := gr.key(g.scalar(from.columns, k, 1))
-		if terms = append(terms, key); g.oneIn(3) || !strings.Contains(key.sql, "r") || key.literal {
-			key.sql = strconv.Itoa(i + 1) // a constant would be taken for a position
-		}
-		by = append(by, key.sql)
-	}
-	if g.oneIn(3) {
-		by = append(by, gr.key(pick(g.Rand, from.columns...)).sql)
-	}
-	sql, groups := selectList(terms)+" FROM "+from.sql, gr.over(from)
-	if by != nil {
-		sql += " GROUP BY " + strings.Join(by, ", ")
-	}
-	if g.oneIn(3) {
-		k := g.kindIn(from.columns)
-		having := comparison(pick(g.Rand, operators...), gr.aggregate(g.aggregate(from.columns, k), k), g.constant(k))
-		sql, groups = sql+" HAVING "+having.sql, groups.where(having)
-	}
-	return g.sometimesDistinct(8, sql, kinds, func() []row { return groups.list(terms...) })
-}
-
 func (g *generator) combine(left, right selection) selection {
-	op := pick(g.Rand, "UNION ALL", "UNION ALL", "UNION ALL", "UNION", "INTERSECT", "EXCEPT")
+	op := pick(g.Rand, "UNION ALL", "UNION ALL", "UNION ALL", "UNION", "INTERSECT", "EXCEPT", pick(g.Rand, "INTERSECT ALL", "EXCEPT ALL"))
 	return selection{"(" + left.sql + ") " + op + " (" + right.sql + ")", left.kinds, func() []row {
 		rows, others := left.rows(), right.rows()
 		switch op {
@@ -338,6 +212,14 @@ func (g *generator) combine(left, right selection) selection {
 			return slices.Concat(rows, others)
 		case "UNION":
 			return distinct(slices.Concat(rows, others))
+		case "INTERSECT ALL", "EXCEPT ALL":
+			return slices.DeleteFunc(rows, func(r row) bool {
+				i := slices.IndexFunc(others, r.equal)
+				if i >= 0 {
+					others = slices.Delete(others, i, i+1)
+				}
+				return (i >= 0) == (op == "EXCEPT ALL")
+			})
 		default:
 			return distinct(slices.DeleteFunc(rows, func(r row) bool { return slices.ContainsFunc(others, r.equal) == (op == "EXCEPT") }))
 		}
