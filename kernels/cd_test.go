@@ -151,10 +151,12 @@ func TestCDKnownAnswers(t *testing.T) {
 	for j, pi := range []float64{0.904879, 0.090341, 0.004682, 0.000099} {
 		stattest.Mean(t, fmt.Sprintf("h′[%d]", j), observe(trials, bin(j)), 100*pi, z)
 	}
-	// These two come from an independent simulation of Algorithm 3.
+	// The variances come from an independent simulation of both procedures.
 	stattest.Mean(t, "variance of h′[0]", observe(trials, squaredMiss(bin(0), 90.4879)), 8.3, z)
 	crowded := simulate(t, patternA(150, 75), 2, manyTrials())
 	stattest.Mean(t, "variance of h′[0] in a small S", observe(crowded, squaredMiss(bin(0), 61.19)), 21.3, z)
+	naive := repeatTrial(patternA(150, 75), manyTrials(), naiveTrial)
+	stattest.Mean(t, "its variance in naive sampling", observe(naive, squaredMiss(bin(0), 61.19)), 18.6, z)
 
 	answer := func(t Trial) float64 { return t.Unmatched }
 	stattest.Mean(t, "answer", observe(trials, answer), 400, z)

@@ -27,8 +27,8 @@ func keyRows(cols []Column) int {
 }
 
 // blockRows is how many rows are hashed at a time: their words and hashes stay
-// in the first-level cache from one column of a key to the next.
-const blockRows = 1024
+// in the cache from one column of a key to the next.
+const blockRows = 2048
 
 // block is the rows from lo to hi-1, with scratch space for each.
 type block struct {

@@ -1,3 +1,9 @@
+// Package keys hashes, numbers and matches the keys of rows: the values of one
+// or more columns that a join, a group or a sample goes by.
+//
+// Values that are equal in SQL are one key, whatever their types. [Hash] is part
+// of the stored format and is the same on every CPU, but it is no defence against
+// keys that were chosen to collide.
 package keys
 
 import (
