@@ -3,6 +3,7 @@ package input_test
 import (
 	"bytes"
 	"compress/gzip"
+	"math/rand/v2"
 	"strings"
 	"testing"
 
@@ -178,22 +179,37 @@ func TestLateSurprises(t *testing.T) {
 	}
 }
 
-func FuzzRead(f *testing.F) {
-	for _, seed := range []string{clean, "# a\tb\r\n1\t\"2\\\"\"\r\n", "t\n\na; b;\n1,5; 01/02/24;\n;;\n", "{\"a\":[1]}\n"} {
-		f.Add(seed)
-	}
-	f.Fuzz(func(t *testing.T, text string) {
-		var first string
-		for _, size := range []int{0, 3} {
-			table, _, err := read(t, "t=-", input.Options{Stdin: strings.NewReader(text)}, input.ReadOptions{BlockSize: size})
-			got := "an error"
-			if err == nil {
-				got = dump(table)
-			}
-			if size > 0 && got != first {
-				t.Errorf("small blocks give %s, but one block gives %s", got, first)
-			}
-			first = got
+// readAnything requires that text gives no panic, and one result in blocks of any size.
+func readAnything(t *testing.T, text string) {
+	var first string
+	for _, size := range []int{0, 3} {
+		table, _, err := read(t, "t=-", input.Options{Stdin: strings.NewReader(text)}, input.ReadOptions{BlockSize: size})
+		got := "an error"
+		if err == nil {
+			got = dump(table)
 		}
-	})
+		if size > 0 && got != first {
+			t.Fatalf("%q: small blocks give %s, but one block gives %s", text, got, first)
+		}
+		first = got
+	}
+}
+
+func TestRandomFiles(t *testing.T) {
+	pieces := []string{
+		",", ",", ";", "\t", "|", " ", "\n", "\n", "\n", "\r", `"`, `\`, "#", "# ", "a", "1", "2", ".", "-", "1/2/24", "\xfc", "\x00", "{}", "sep=",
+	}
+	random := rand.New(rand.NewPCG(1, 1))
+	for range 3000 {
+		var text strings.Builder
+		for range random.IntN(16) {
+			text.WriteString(pieces[random.IntN(len(pieces))])
+		}
+		readAnything(t, text.String())
+	}
+}
+
+func FuzzRead(f *testing.F) {
+	f.Add("t\n\na; b;\n1,5; 01/02/24;\n;;\n")
+	f.Fuzz(readAnything)
 }
