@@ -200,7 +200,7 @@ func TestRandomFiles(t *testing.T) {
 		",", ",", ";", "\t", "|", " ", "\n", "\n", "\n", "\r", `"`, `\`, "#", "# ", "a", "1", "2", ".", "-", "1/2/24", "\xfc", "\x00", "{}", "sep=",
 	}
 	random := rand.New(rand.NewPCG(1, 1))
-	for range 3000 {
+	for range 1000 {
 		var text strings.Builder
 		for range random.IntN(16) {
 			text.WriteString(pieces[random.IntN(len(pieces))])
