@@ -66,7 +66,7 @@ func (a *app) build(ctx context.Context, sources []string, f buildFlags) error {
 		return err
 	}
 	for _, name := range f.Estimators {
-		if _, _, err := a.estimator(ctx, name); err != nil {
+		if err := a.checkEstimator(ctx, name); err != nil {
 			return err
 		}
 	}

@@ -69,7 +69,7 @@ func (f estimateFlags) check(args []string) error {
 
 func (a *app) estimate(ctx context.Context, args []string, f estimateFlags) error {
 	if f.estimator != "" {
-		if _, _, err := a.estimator(ctx, f.estimator); err != nil {
+		if err := a.checkEstimator(ctx, f.estimator); err != nil {
 			return err
 		}
 	}

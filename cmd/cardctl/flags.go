@@ -68,24 +68,24 @@ func (a *app) addEstimatorCompletion(cmd *cobra.Command) {
 	cobra.CheckErr(cmd.RegisterFlagCompletionFunc("estimator", complete))
 }
 
-// estimator starts the estimator that an ESTIMATOR argument names, and checks
+// checkEstimator starts the estimator that an ESTIMATOR argument names, and checks
 // its options. A wrong name or option is a usage error.
-func (a *app) estimator(ctx context.Context, text string) (framework.Estimator, spec.Spec, error) {
+func (a *app) checkEstimator(ctx context.Context, text string) error {
 	s, err := spec.Parse(text)
 	if err == nil {
 		err = host.CheckName(a.estimators, s.Name)
 	}
 	if err != nil {
-		return nil, s, usageError{err}
+		return usageError{err}
 	}
 	est, err := a.estimators.Estimator(ctx, s.Name)
 	if err != nil {
-		return nil, s, err
+		return err
 	}
 	if _, err := s.Resolve(est.Describe()); err != nil {
-		return nil, s, usageError{err}
+		return usageError{err}
 	}
-	return est, s, nil
+	return nil
 }
 
 // readStatements returns the statements of some SQL arguments, and then those of

@@ -199,7 +199,7 @@ func TestOnlyOurGarbageIsRemoved(t *testing.T) {
 	store(t, dir, entry("wds", "1"))
 	e := entry("wds", "2")
 	store(t, dir, e)
-	want := append(theirs, manifestName, lockName, e.synopsis.name(), e.shapes.name())
+	want := append([]string{manifestName, lockName, e.synopsis.name(), e.shapes.name()}, theirs...)
 	slices.Sort(want)
 	if got := slices.Sorted(maps.Keys(contents(t, dir))); !slices.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)

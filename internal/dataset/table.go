@@ -157,7 +157,7 @@ func (t *Table) load(ctx context.Context, columns []string) error {
 			return nil
 		}
 		// Columns of two reads might come from two versions of a file.
-		columns = append(missing, t.loaded.Names()...)
+		columns = slices.Concat(missing, t.loaded.Names())
 	}
 	return t.pass(columns, func(opts input.ReadOptions) (input.Report, error) {
 		loaded, report, err := t.source.Read(ctx, opts)
