@@ -14,6 +14,7 @@ import (
 	"context"
 
 	"github.com/cardctl/cardctl/framework/column"
+	"github.com/cardctl/cardctl/framework/expr"
 	"github.com/cardctl/cardctl/framework/query"
 )
 
@@ -71,6 +72,24 @@ func (r BuildRequest) Table(name string) column.Schema {
 		}
 	}
 	return column.Schema{}
+}
+
+// Queries returns what the build should prepare for: the query of each shape,
+// and the join of each link.
+func (r BuildRequest) Queries() []*query.Query {
+	var queries []*query.Query
+	for _, shape := range r.Shapes {
+		queries = append(queries, shape.Query)
+	}
+	for _, link := range r.Links {
+		from, to := TablePort(r.Table(link.From.Table), link.From.Names, nil), TablePort(r.Table(link.To.Table), link.To.Names, nil)
+		q := &query.Query{From: append(from.From, to.From...)}
+		for i, key := range expr.Renumber(to.Key, func(int) int { return 1 }) {
+			q.Where = append(q.Where, &expr.Expr{Op: expr.Eq, Type: column.Bool.Type(), Args: []*expr.Expr{from.Key[i], key}})
+		}
+		queries = append(queries, q)
+	}
+	return queries
 }
 
 // Shape stands for the workload's queries that differ only in their filters.
