@@ -2,11 +2,13 @@ package main
 
 import (
 	"github.com/cardctl/cardctl/cmd/cardctl/internal/registry"
+	"github.com/cardctl/cardctl/plugins/classic"
 	"github.com/cardctl/cardctl/plugins/uds"
 	"github.com/cardctl/cardctl/plugins/wds"
 )
 
 var builtins = registry.Builtins{
-	"uds": uds.New,
-	"wds": wds.New,
+	"classic": classic.New,
+	"uds":     uds.New,
+	"wds":     wds.New,
 }
