@@ -115,7 +115,8 @@ func substituteAll(exprs []*expr.Expr, f func(col *expr.Expr) *expr.Expr) []*exp
 	return out
 }
 
-// substitute is [expr.Expr.Replace], but folds the constants that it brings in.
+// substitute is [expr.Expr.Replace], but folds the constants that it brings in,
+// and gives the unknowns their types.
 func substitute(e *expr.Expr, f func(col *expr.Expr) *expr.Expr) *expr.Expr {
 	if e.Op == expr.Column {
 		return f(e)
@@ -125,7 +126,7 @@ func substitute(e *expr.Expr, f func(col *expr.Expr) *expr.Expr) *expr.Expr {
 		return e
 	}
 	for i, arg := range args {
-		if arg.Op == expr.Const && e.Args[i].Op != expr.Const && e.Op != expr.Unknown {
+		if (arg.Op == expr.Const || arg.Op == expr.Unknown) && arg != e.Args[i] && e.Op != expr.Unknown {
 			if folded, err := rebuild(e, args); err == nil && folded.Type == e.Type {
 				return folded
 			}

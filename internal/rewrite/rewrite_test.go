@@ -11,19 +11,19 @@ import (
 // Most rules are tested through SQL, in package sql. These are the forms that
 // the binder never makes.
 
-func col(rel int, name string) *expr.Expr {
-	return expr.Col(rel, column.Field{Name: name, Type: column.Int.Type()})
+func col(name string) *expr.Expr {
+	return expr.Col(0, column.Field{Name: name, Type: column.Int.Type()})
 }
 
 func TestCount(t *testing.T) {
 	a := []query.Relation{{Table: "a"}}
-	kx := []*expr.Expr{col(0, "k"), col(0, "x")}
+	kx := []*expr.Expr{col("k"), col("x")}
 	byX := []query.Order{{Column: 1}}
-	isNull := &expr.Expr{Op: expr.IsNull, Type: column.Bool.Type(), Args: []*expr.Expr{col(0, "#0")}}
+	isNull := &expr.Expr{Op: expr.IsNull, Type: column.Bool.Type(), Args: []*expr.Expr{col("#0")}}
 	over := func(union ...*query.Query) *query.Query {
 		return &query.Query{From: []query.Relation{{Alias: "u", Union: union}}, Where: []*expr.Expr{isNull}}
 	}
-	unknown := expr.Opaque(column.Bool.Type(), col(0, "k"))
+	unknown := expr.Opaque(column.Bool.Type(), col("k"))
 	for _, c := range []struct {
 		q    *query.Query
 		want string

@@ -4,8 +4,10 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"testing"
@@ -15,6 +17,7 @@ import (
 	"github.com/cardctl/cardctl/framework/expr"
 	"github.com/cardctl/cardctl/framework/fault"
 	"github.com/cardctl/cardctl/framework/query"
+	"github.com/cardctl/cardctl/internal/sql/scan"
 )
 
 var rewriteCases = flag.Bool("rewrite", false, "write the results into the files in testdata")
@@ -153,28 +156,66 @@ func checkWellFormed(t testing.TB, text string, top *query.Query) {
 	}
 }
 
-// FuzzBind checks that any text gives a well-formed query, or an error with a
-// code and a place.
-func FuzzBind(f *testing.F) {
+// caseTexts returns every statement in testdata.
+func caseTexts(t testing.TB) []string {
+	t.Helper()
+	texts := strings.Split(readCases(t, "testdata/lowering.sql")[0], ";\n")
 	files, _ := filepath.Glob("testdata/*.txt") // the pattern is valid
 	for _, file := range files {
-		for _, c := range readCases(f, file) {
+		for _, c := range readCases(t, file) {
 			text, _, _ := strings.Cut(c, "\n----\n")
-			f.Add(text)
+			texts = append(texts, text)
 		}
 	}
+	return texts
+}
+
+// checkAnyText checks that text gives a well-formed query, or an error with a
+// code and a place.
+func checkAnyText(t *testing.T, tables Catalog, text string) {
+	t.Helper()
+	defer func() {
+		if r := recover(); r != nil {
+			t.Fatalf("%q: %v\n%s", text, r, debug.Stack())
+		}
+	}()
+	s, err := Bind(text, tables, Options{AllowParams: len(text)%2 == 0, AllowUnknown: len(text)%3 == 0})
+	if err == nil {
+		checkWellFormed(t, text, s.Query)
+		return
+	}
+	placed, ok := errors.AsType[*Error](err)
+	if !ok || placed.Offset < 0 || placed.Offset > len(text) || fault.CodeOf(err) == "" {
+		t.Fatalf("%q: the error lacks a code or a place: %#v", text, err)
+	}
+}
+
+// TestSplicedStatements replaces a few tokens of one statement by some of another.
+func TestSplicedStatements(t *testing.T) {
+	texts, tables, rng := caseTexts(t), caseTables(t), rand.New(rand.NewPCG(1, 2))
+	piece := func() (text string, start, end int) {
+		text = texts[rng.IntN(len(texts))]
+		var ends []int
+		for token := scan.Next(text, 0); token.Kind != scan.End; token = scan.Next(text, token.End()) {
+			ends = append(ends, token.End())
+		}
+		ends = append(ends, len(text))
+		i := rng.IntN(len(ends))
+		return text, ends[i], ends[min(len(ends)-1, i+rng.IntN(1+rng.IntN(12)))]
+	}
+	for range 10_000 {
+		text, start, end := piece()
+		other, from, to := piece()
+		checkAnyText(t, tables, text[:start]+" "+other[from:to]+" "+text[end:])
+	}
+}
+
+func FuzzBind(f *testing.F) {
+	for _, text := range caseTexts(f) {
+		f.Add(text)
+	}
 	tables := caseTables(f)
-	f.Fuzz(func(t *testing.T, text string) {
-		s, err := Bind(text, tables, Options{AllowParams: len(text)%2 == 0, AllowUnknown: len(text)%3 == 0})
-		if err == nil {
-			checkWellFormed(t, text, s.Query)
-			return
-		}
-		placed, ok := errors.AsType[*Error](err)
-		if !ok || placed.Offset < 0 || placed.Offset > len(text) || fault.CodeOf(err) == "" {
-			t.Fatalf("%q: the error lacks a code or a place: %#v", text, err)
-		}
-	})
+	f.Fuzz(func(t *testing.T, text string) { checkAnyText(t, tables, text) })
 }
 
 func BenchmarkBind(b *testing.B) {
