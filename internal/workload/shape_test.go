@@ -62,7 +62,7 @@ func TestShapes(t *testing.T) {
 			"SELECT DISTINCT k / 10 FROM a",
 		}, []string{
 			"1 SELECT DISTINCT a.k / 10 FROM a",
-			"2 SELECT DISTINCT a.k FROM a WHERE ?(a.k) AND ?(a.x) AND ?(a.y)",
+			"2 SELECT DISTINCT a.k FROM a WHERE ?(a.k IS NULL) AND ?(a.x) AND ?(a.y)",
 		}},
 		{[]string{
 			"SELECT * FROM a WHERE NOT EXISTS (SELECT FROM b WHERE b.k = a.k AND b.x = 1 AND b.y < a.y + 3)",
