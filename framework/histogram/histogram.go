@@ -18,8 +18,17 @@ import (
 	"github.com/cardctl/cardctl/framework/expr"
 )
 
-// Histogram is a column's summary, made with at least one bucket allowed.
+// Histogram is a column's summary.
 type Histogram framework.ColumnSummary
+
+// Counts returns the histogram without its buckets. Such a histogram knows only
+// Nulls and Distinct, as does a summary for which no buckets were asked.
+func (h *Histogram) Counts() Histogram {
+	return Histogram{Nulls: h.Nulls, Distinct: h.Distinct, Low: h.Low.Slice(0, 0), High: h.High.Slice(0, 0)}
+}
+
+// HasBuckets reports whether [Histogram.Total] and [Histogram.Count] can be used.
+func (h *Histogram) HasBuckets() bool { return len(h.Rows) > 0 || h.Distinct == 0 }
 
 // Count is a number of rows.
 type Count struct {
@@ -46,6 +55,7 @@ func (h *Histogram) Write(w *codec.Writer) {
 		}
 	}
 	w.Int(h.Nulls)
+	w.Int(h.Distinct)
 	w.Ints(h.Rows)
 	w.Ints(h.Values)
 	w.Vector(bounds.Vector())
@@ -53,17 +63,17 @@ func (h *Histogram) Write(w *codec.Writer) {
 
 // Read decodes what [Histogram.Write] wrote.
 func Read(r *codec.Reader) *Histogram {
-	h := &Histogram{Nulls: r.Int(), Rows: r.Ints()}
+	h := &Histogram{Nulls: r.Int(), Distinct: r.Int(), Rows: r.Ints()}
 	h.Values = r.Bounded(len(h.Rows), 1, math.MaxInt64)
 	bounds := r.Vector()
 	var low, high []int32
 	next := int32(0)
 	for i, values := range h.Values {
 		low, next = append(low, next), next+int32(min(values, 2))
-		high, h.Distinct = append(high, next-1), h.Distinct+values
+		high = append(high, next-1)
 		r.Require(h.Rows[i] >= values)
 	}
-	if !r.Require(h.Nulls >= 0 && int(next) == bounds.Len() && bounds.Nulls == nil) {
+	if !r.Require(h.Nulls >= 0 && h.Distinct >= 0 && int(next) == bounds.Len() && bounds.Nulls == nil) {
 		return &Histogram{Low: &column.Vector{}, High: &column.Vector{}}
 	}
 	h.Low, h.High = bounds.Take(low), bounds.Take(high)

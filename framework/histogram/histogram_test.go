@@ -14,7 +14,7 @@ func TestCount(t *testing.T) {
 	// 7 NULLs; 0 to 9 twice each; 10 fifty times; 20 to 119 once each.
 	var w codec.Writer
 	(&histogram.Histogram{
-		Nulls: 7, Low: ints(0, 10, 20), High: ints(9, 10, 119), Rows: []int64{20, 50, 100}, Values: []int64{10, 1, 100},
+		Nulls: 7, Distinct: 111, Low: ints(0, 10, 20), High: ints(9, 10, 119), Rows: []int64{20, 50, 100}, Values: []int64{10, 1, 100},
 	}).Write(&w)
 	r := codec.NewReader(w.Data())
 	h := histogram.Read(r)

@@ -111,7 +111,7 @@ func evalKey(v *view, key []*expr.Expr) ([]*column.Vector, error) {
 
 func newGrouping(views []*view, sides [][]*column.Vector, nullIsKey bool) *grouping {
 	enc := keys.Encode(nullIsKey, sides...)
-	g := &grouping{values: distinctValues(sides, enc)}
+	g := &grouping{values: keys.Values(enc, sides...)}
 	for i, ids := range enc.IDs {
 		p := groupedPort{view: views[i], degrees: make([]int64, enc.Keys)}
 		p.index = sync.OnceValue(func() keys.Index { return keys.Group(ids, enc.Keys) })
@@ -126,31 +126,6 @@ func newGrouping(views []*view, sides [][]*column.Vector, nullIsKey bool) *group
 	}
 	g.classes = sync.OnceValue(g.classify)
 	return g
-}
-
-// distinctValues returns each key's value, from the row where it first appears.
-func distinctValues(sides [][]*column.Vector, enc keys.Encoding) []*column.Vector {
-	firsts, next := make([][]int32, len(sides)), int32(0)
-	for s, ids := range enc.IDs {
-		for row, id := range ids {
-			if id == next {
-				firsts[s], next = append(firsts[s], int32(row)), next+1
-			}
-		}
-	}
-	values := make([]*column.Vector, len(sides[0]))
-	for c := range values {
-		var parts []*column.Vector
-		for s, side := range sides {
-			if s == 0 || len(firsts[s]) > 0 {
-				parts = append(parts, side[c].Take(firsts[s]))
-			}
-		}
-		if values[c] = parts[0]; len(parts) > 1 {
-			values[c] = column.Concat(parts[0].Type, parts...)
-		}
-	}
-	return values
 }
 
 func (g *grouping) classify() classes {
