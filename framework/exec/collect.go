@@ -107,7 +107,7 @@ func (e executor) gather(p plan, c *collector, w *query.Window) error {
 		c.top = w
 	}
 	var rows uint64
-	err := solver{ctx: e.ctx, ring: c.ring, outputs: c.exprs, emit: func(n *node) error {
+	err := solver{ctx: e.ctx, pairsLeft: e.pairsLeft, ring: c.ring, outputs: c.exprs, emit: func(n *node) error {
 		if err := c.add(n.project(query.Reads(c.exprs...))); err != nil || !limited || c.top != nil {
 			return err
 		}

@@ -22,6 +22,7 @@ package exec
 
 import (
 	"context"
+	"math"
 	"math/big"
 	"math/bits"
 
@@ -55,15 +56,22 @@ var (
 type executor struct {
 	ctx    context.Context
 	tables Tables
+	// pairsLeft, if not nil, is how many more pairs of tuples may be listed.
+	pairsLeft *int64
 }
 
 // Count returns the number of rows that q returns, however large it is.
 func Count(ctx context.Context, q *query.Query, tables Tables) (*big.Int, error) {
+	return CountWithin(ctx, q, tables, math.MaxInt64)
+}
+
+// CountWithin is [Count] that gives up, with fault.Limit, rather than list more
+// than that many pairs of rows.
+func CountWithin(ctx context.Context, q *query.Query, tables Tables, pairs int64) (*big.Int, error) {
 	if err := check(q, tables); err != nil {
 		return nil, err
 	}
-	e := executor{ctx, tables}
-	n, err := e.count(q)
+	n, err := executor{ctx: ctx, tables: tables, pairsLeft: &pairs}.count(q)
 	if err != nil || q.Window == nil {
 		return n, err
 	}
@@ -81,7 +89,7 @@ func Run(ctx context.Context, q *query.Query, tables Tables) (*column.Table, err
 	if err := check(q, tables); err != nil {
 		return nil, err
 	}
-	b, err := executor{ctx, tables}.result(q, counting, everyColumn)
+	b, err := executor{ctx: ctx, tables: tables}.result(q, counting, everyColumn)
 	if err != nil {
 		return nil, err
 	}
@@ -108,7 +116,7 @@ func (e executor) total(q *query.Query, r ring) (uint64, error) {
 		return 0, err
 	}
 	var sum uint64
-	s := solver{ctx: e.ctx, ring: r, emit: func(n *node) error {
+	s := solver{ctx: e.ctx, pairsLeft: e.pairsLeft, ring: r, emit: func(n *node) error {
 		sum = r.add(sum, n.total(r))
 		return nil
 	}}

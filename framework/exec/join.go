@@ -25,7 +25,7 @@ func Prepare(ctx context.Context, from []query.Relation, where []*expr.Expr, tab
 	if err := check(q, tables); err != nil {
 		return nil, err
 	}
-	e := executor{ctx, tables}
+	e := executor{ctx: ctx, tables: tables}
 	j := &Join{from: from, tables: make([]*column.Table, len(from))}
 	inputs := make([]bag, len(from))
 	for rel, r := range from {
