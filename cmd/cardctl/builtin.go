@@ -2,12 +2,14 @@ package main
 
 import (
 	"github.com/cardctl/cardctl/cmd/cardctl/internal/registry"
+	"github.com/cardctl/cardctl/plugins/auto"
 	"github.com/cardctl/cardctl/plugins/classic"
 	"github.com/cardctl/cardctl/plugins/uds"
 	"github.com/cardctl/cardctl/plugins/wds"
 )
 
 var builtins = registry.Builtins{
+	"auto":    auto.New,
 	"classic": classic.New,
 	"uds":     uds.New,
 	"wds":     wds.New,

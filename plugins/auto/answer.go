@@ -1,0 +1,159 @@
+package auto
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/cardctl/cardctl/framework"
+	"github.com/cardctl/cardctl/framework/column"
+	"github.com/cardctl/cardctl/framework/exec"
+	"github.com/cardctl/cardctl/framework/fault"
+	"github.com/cardctl/cardctl/framework/interval"
+	"github.com/cardctl/cardctl/framework/query"
+)
+
+const (
+	// widening allows for what the variance leaves out: rows are sampled in
+	// clusters, and it is estimated from the same few rows as the answer.
+	widening = 1.25
+	// modelError is the relative standard error of what a model guesses.
+	modelError = 0.4
+	// leastError and mostError bound the standard error of a log estimate.
+	leastError, mostError = 0.01, 1.5
+)
+
+// answer estimates a query.
+func (e *evaluator) answer(q *query.Query) (framework.Result, error) {
+	r, err := e.evaluate(q, need{joined: -1})
+	if err != nil {
+		return framework.Result{}, err
+	}
+	result := e.result(&r.flow)
+	if !result.Exact {
+		if rows, ok := e.count(q); ok {
+			result = framework.Certain(rows, "whole tables")
+			result.Details = details(r.doubt.notes)
+		}
+	}
+	return result, nil
+}
+
+// result turns a flow into an estimate with its interval.
+func (e *evaluator) result(f *flow) framework.Result {
+	total, d := f.sum(), f.doubt
+	least, most := max(total.sure, f.least), f.most()
+	result := framework.Result{Rows: total.rows, Method: "weighted sample of " + f.name}
+	if f.whole && !d.inexact {
+		least, most, result.Method = total.sure, total.sure, "whole tables"
+	} else if least >= most {
+		result.Method = "exact counts"
+	}
+	if len(f.weight) == 0 {
+		result.Rows = math.Sqrt(max(1, least) * most) // with no sample, only the bounds are known
+		d.slack = math.Inf(1)
+	}
+	variance := d.noise + modelError*modelError*d.guessed*d.guessed + leastError*leastError
+	if total.rows > 0 {
+		variance += total.variance / (total.rows * total.rows)
+	}
+	z := interval.Z(e.confidence)
+	reach := math.Hypot(widening*z*min(mostError, math.Sqrt(variance)), d.slack)
+	hit := total.hit * z / 2
+	result.Interval = &framework.Interval{Low: result.Rows * math.Exp(-reach), High: most}
+	if d.vacant || total.rows == 0 {
+		// No hit in a sample allows -ln(tail) times the size of one.
+		hits := -math.Log((1 - e.confidence) / 2)
+		result.Interval.Low, hit = 0, hits*max(1, f.hit(), 2*total.rows)
+	}
+	if !math.IsInf(reach, 1) {
+		result.Interval.High = result.Rows*math.Exp(reach) + hit
+	}
+	result.Interval.Low, result.Interval.High = math.Floor(result.Interval.Low), math.Ceil(result.Interval.High)
+	result.Clamp(least, max(least, most))
+	for _, n := range d.notes {
+		if n.name == "" && !result.Exact && !slices.Contains(result.Warnings, n.text) {
+			result.Warnings = append(result.Warnings, n.text)
+		}
+	}
+	if e.explain {
+		result.Details = append(details(d.notes), explain(total, d, least, most)...)
+	}
+	return result
+}
+
+func details(notes []note) (lines []framework.Detail) {
+	for _, n := range notes {
+		if n.name != "" {
+			lines = append(lines, framework.Detail{Name: n.name, Value: n.text})
+		}
+	}
+	return lines
+}
+
+func explain(total sum, d doubt, least, most float64) []framework.Detail {
+	lines := []framework.Detail{{Name: "proven bounds", Value: fmt.Sprintf("%.0f to %.6g rows", least, most)}}
+	switch {
+	case least >= most:
+	case d.vacant || total.rows == 0:
+		lines = append(lines, framework.Detail{Name: "assumed", Value: "no sampled row passed, so the filters were taken to be independent"})
+	default:
+		lines = append(lines,
+			framework.Detail{Name: "standard error", Value: fmt.Sprintf("%.1f%% from the choice of rows, %.1f%% from their partners",
+				100*math.Sqrt(total.variance)/total.rows, 100*math.Sqrt(d.noise))},
+			framework.Detail{Name: "assumed", Value: fmt.Sprintf("%.0f%% of the answer is inferred for rows like those sampled", 100*min(1, d.guessed))})
+	}
+	return lines
+}
+
+// workPerRow bounds the pairs of rows that counting whole tables may try, for
+// each row of those tables.
+const workPerRow = 2048
+
+// count answers a query exactly, if its tables are whole and have the values of
+// its columns, and the work is in proportion to them.
+func (e *evaluator) count(q *query.Query) (rows float64, ok bool) {
+	tables, stored := exec.Tables{}, 1
+	for name, columns := range query.Columns(q) {
+		r, err := e.model.stored(e.ctx, name)
+		if err != nil || !r.whole {
+			return 0, false
+		}
+		tables[name], stored = &column.Table{Rows: r.Len()}, stored+r.Len()
+		for _, c := range columns {
+			f := r.fields[c]
+			if f == nil || f.value == nil {
+				return 0, false
+			}
+			tables[name].Add(c, f.value)
+		}
+	}
+	count, err := exec.CountWithin(e.ctx, q, tables, int64(stored)*workPerRow)
+	if err != nil {
+		return 0, false
+	}
+	rows, _ = count.Float64()
+	return rows, true
+}
+
+// constant evaluates a query that reads no relation.
+func (e *evaluator) constant(q *query.Query) (*relation, error) {
+	t, err := exec.Run(e.ctx, q, nil)
+	if fault.CodeOf(err) == fault.Unsupported {
+		r := exactly(1, "constants")
+		r.scale(unknownSelectivity)
+		r.doubt.assume(math.Inf(1), err.Error())
+		for _, f := range q.Fields() {
+			r.fields[f.Name] = &field{}
+		}
+		return r, nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	r := exactly(t.Rows, "constants")
+	for i, f := range t.Fields {
+		r.fields[f.Name] = &field{value: t.Columns[i]}
+	}
+	return r, nil
+}

@@ -1,0 +1,217 @@
+package auto
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/cardctl/cardctl/framework"
+	"github.com/cardctl/cardctl/framework/codec"
+	"github.com/cardctl/cardctl/framework/histogram"
+	"github.com/cardctl/cardctl/framework/sample"
+)
+
+// pilotSize is the size of the first, small sample, from which a build learns
+// what a row of each table costs.
+const pilotSize = 256
+
+// builder builds one plan. A synopsis has one knob, its size: about the rows
+// that each table's plain sample gets, and that each domain adds.
+type builder struct {
+	*plan
+	source    framework.Source
+	budget    framework.Budget
+	seed      uint64
+	summaries map[*tablePlan]framework.Summary
+	profiles  map[*domainPlan]*ratedProfile
+	whole     map[*tablePlan]bool     // kept whole at any size
+	order     map[*tablePlan][]string // the terms by which its rows are sorted
+	pool      *pool
+}
+
+// Build implements [framework.Estimator].
+func (estimator) Build(ctx context.Context, req framework.BuildRequest) (framework.Synopsis, error) {
+	b := &builder{plan: newPlan(req), source: req.Source, budget: req.Budget, seed: req.Seed}
+	if err := b.profile(ctx); err != nil {
+		return framework.Synopsis{}, err
+	}
+	fit := b.fitBytes
+	if req.Budget.Bytes == 0 {
+		fit = b.fitRows
+	}
+	parts, err := fit(ctx)
+	return framework.Synopsis{Parts: parts}, err
+}
+
+func (b *builder) profile(ctx context.Context) error {
+	var domains []framework.Domain
+	for _, d := range b.domains {
+		domains = append(domains, d.source())
+	}
+	profiles, err := b.source.Profile(ctx, domains...)
+	if err != nil {
+		return err
+	}
+	b.profiles = map[*domainPlan]*ratedProfile{}
+	for i, d := range b.domains {
+		b.profiles[d] = rate(d, profiles[i])
+	}
+	return b.summarize(ctx)
+}
+
+// summarize gets the histograms: fine ones for the columns that are filtered,
+// and coarse ones, to fall back on, for the others.
+func (b *builder) summarize(ctx context.Context) error {
+	const fineShare, coarseShare, bytesPerBucket, mostBuckets = 12, 64, 4, 256
+	var filtered, others int64
+	for _, t := range b.tables {
+		filtered, others = filtered+int64(len(t.values)), others+int64(len(t.Fields)-len(t.values))
+	}
+	bytes := b.budget.Bytes
+	if bytes == 0 {
+		bytes = 1 << 18 * int64(len(b.tables))
+	}
+	fine := int(min(mostBuckets, bytes/fineShare/bytesPerBucket/max(1, filtered)))
+	coarse := int(min(mostBuckets/4, bytes/coarseShare/bytesPerBucket/max(1, others)))
+	for ; ; fine, coarse = fine/4, coarse/4 { // long texts make buckets dear
+		size, err := b.summarizeWith(ctx, fine, coarse)
+		if err != nil || size <= bytes/5 || fine+coarse == 0 {
+			return err
+		}
+	}
+}
+
+func (b *builder) summarizeWith(ctx context.Context, fine, coarse int) (bytes int64, err error) {
+	var reqs []framework.Summarize
+	for _, t := range b.tables {
+		filtered := slices.DeleteFunc(t.Names(), func(name string) bool { return !t.values[name] })
+		others := slices.DeleteFunc(t.Names(), func(name string) bool { return t.values[name] })
+		reqs = append(reqs, framework.Summarize{Table: t.Name, Columns: filtered, Buckets: fine},
+			framework.Summarize{Table: t.Name, Columns: others, Buckets: coarse})
+	}
+	summaries, err := b.source.Summarize(ctx, reqs...)
+	b.summaries = map[*tablePlan]framework.Summary{}
+	var w codec.Writer
+	for i, s := range summaries {
+		t := b.tables[i/2]
+		if i%2 == 0 {
+			b.summaries[t] = framework.Summary{Rows: s.Rows, Columns: make([]framework.ColumnSummary, len(t.Fields))}
+		}
+		for c, name := range reqs[i].Columns {
+			b.summaries[t].Columns[t.Index(name)] = s.Columns[c]
+			(*histogram.Histogram)(&s.Columns[c]).Write(&w)
+		}
+	}
+	return int64(len(w.Data())), err
+}
+
+// mostSize returns the size at which every table is whole.
+func (b *builder) mostSize() int64 {
+	var most int64
+	for _, s := range b.summaries {
+		most = max(most, s.Rows)
+	}
+	return most
+}
+
+// sample returns the selection of a size, and draws a new pool if it must.
+func (b *builder) sample(ctx context.Context, size int64) (_ *selection, err error) {
+	if b.pool == nil || b.pool.size < float64(size) {
+		// A margin, because the search will probably ask for a little more.
+		if b.pool, err = b.gather(ctx, 1.4*float64(size)); err != nil {
+			return nil, err
+		}
+	}
+	return b.trim(b.pool, float64(size)), nil
+}
+
+// pilot chooses each table's order, and returns its bytes for each row and the
+// bytes of all.
+func (b *builder) pilot(ctx context.Context) (perRow map[*tablePlan]float64, total int64, err error) {
+	s, err := b.sample(ctx, pilotSize)
+	if err != nil {
+		return nil, 0, err
+	}
+	perRow, b.order = map[*tablePlan]float64{}, map[*tablePlan][]string{}
+	for _, t := range b.tables {
+		cells, err := s.cells(t)
+		if err != nil {
+			return nil, 0, err
+		}
+		var bytes int
+		b.order[t], bytes = bestOrder(t, cells)
+		perRow[t] = float64(bytes) / float64(max(1, cells.Rows))
+	}
+	parts, err := b.encode(s)
+	return perRow, framework.Size(parts...), err
+}
+
+func (b *builder) fitRows(ctx context.Context) ([]framework.Part, error) {
+	if _, _, err := b.pilot(ctx); err != nil {
+		return nil, err
+	}
+	s, _, err := sample.Search(b.targetRows(), pilotSize, b.mostSize(), func(size int64) (*selection, int64, error) {
+		s, err := b.sample(ctx, size)
+		if err != nil {
+			return nil, 0, err
+		}
+		return s, s.count(), nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return b.encode(s)
+}
+
+func (b *builder) fitBytes(ctx context.Context) ([]framework.Part, error) {
+	perRow, pilotBytes, err := b.pilot(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var last int64 // the largest size that fitted
+	fit := func(guess int64) ([]framework.Part, error) {
+		return sample.Fit(b.budget.Bytes, guess, b.mostSize(), func(size int64) ([]framework.Part, error) {
+			s, err := b.sample(ctx, size)
+			if err != nil {
+				return nil, err
+			}
+			parts, err := b.encode(s)
+			if framework.Size(parts...) <= b.budget.Bytes {
+				last = size
+			}
+			return parts, err
+		})
+	}
+	b.whole = map[*tablePlan]bool{}
+	for _, t := range b.tables {
+		if perRow[t]*float64(b.summaries[t].Rows)*float64(len(b.tables)) <= float64(b.budget.Bytes) {
+			b.whole[t], b.pool = true, nil
+		}
+	}
+	guess := int64(pilotSize * float64(b.budget.Bytes) / float64(max(1, pilotBytes)))
+	parts, err := fit(guess)
+	if starved := errors.Is(err, sample.ErrTooSmall) || err == nil && last < min(guess, b.mostSize())/4; starved && len(b.whole) > 0 {
+		b.whole, b.pool = nil, nil // with their keys and lookups, the whole tables cost too much
+		parts, err = fit(guess)
+	}
+	if err != nil || last < b.mostSize() {
+		return parts, err
+	}
+	return b.withAllValues(ctx, parts)
+}
+
+// withAllValues replaces a synopsis of whole tables by one with all their
+// columns, if that fits too. It answers any query exactly.
+func (b *builder) withAllValues(ctx context.Context, parts []framework.Part) ([]framework.Part, error) {
+	b.keepAllValues()
+	b.pool = nil
+	s, err := b.sample(ctx, b.mostSize())
+	if err != nil {
+		return nil, err
+	}
+	full, err := b.encode(s)
+	if err == nil && framework.Size(full...) <= b.budget.Bytes {
+		return full, nil
+	}
+	return parts, err
+}

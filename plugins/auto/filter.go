@@ -1,0 +1,230 @@
+package auto
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/cardctl/cardctl/framework/column"
+	"github.com/cardctl/cardctl/framework/expr"
+	"github.com/cardctl/cardctl/framework/histogram"
+	"github.com/cardctl/cardctl/framework/query"
+)
+
+// unknownSelectivity is the share of rows taken to pass a condition of which
+// nothing is known. The interval then reaches from none of them to all.
+const unknownSelectivity = 1.0 / 3
+
+// unmatchedSelectivity is the share taken to pass a pattern that no bound of a
+// histogram matches.
+const unmatchedSelectivity = 0.01
+
+// selected is the outcome of a relation's own filters.
+type selected struct {
+	passing column.Bitmap
+	conds   []*expr.Expr // the filters that were evaluated, as the samples need them
+	guess   float64      // the share taken to pass the others
+	doubt   doubt
+	counts  []columnCount // the most selective first
+	only    bool          // counts[0] is all there is to the filters
+}
+
+// columnCount is a histogram's count for the filters on one column.
+type columnCount struct {
+	histogram.Count
+	conds []*expr.Expr // as the samples need them; nil if they cannot be evaluated
+}
+
+// selectRows runs the filters of relation rel.
+func (b *block) selectRows(rel int, filters []*expr.Expr) (*selected, error) {
+	r, s := b.scope[rel], &selected{guess: 1}
+	byColumn, rest := splitByColumn(filters)
+	for _, conds := range byColumn {
+		stats := r.fields[expr.Refs(conds[0])[0].Name]
+		if stats == nil || stats.stats == nil || !stats.stats.HasBuckets() {
+			rest = append(rest, conds...)
+			continue
+		}
+		count, err := stats.stats.Count(conds...)
+		resolved, unresolved := b.resolveAll(conds)
+		if err != nil { // a filter on another column may be what guards it
+			rest = append(rest, conds...)
+			continue
+		}
+		if len(unresolved) > 0 {
+			share := count.Estimate / max(1, float64(stats.stats.Total()))
+			s.assume(b, count, share, conds)
+			resolved = nil
+		}
+		s.conds, s.counts = append(s.conds, resolved...), append(s.counts, columnCount{count, resolved})
+	}
+	s.only = len(s.counts) == 1 && len(rest) == 0
+	slices.SortStableFunc(s.counts, func(a, b columnCount) int { return cmp.Compare(a.Estimate, b.Estimate) })
+	resolved, unresolved := b.resolveAll(rest)
+	for _, cond := range unresolved {
+		s.guess *= unknownSelectivity
+		s.doubt.assume(math.Inf(1), b.cannotEvaluate(cond))
+	}
+	var err error
+	s.conds = append(s.conds, resolved...)
+	s.passing, err = expr.Filter(r, s.conds...)
+	if b.explain {
+		text := fmt.Sprintf("%d of %d sampled rows pass; they stand for %.0f", s.passing.Count(), r.Len(), r.total)
+		s.doubt.notes = append(s.doubt.notes, note{b.query.Name(rel), text})
+	}
+	return s, err
+}
+
+// assume takes a filter on a column that was not kept from its histogram.
+func (s *selected) assume(b *block, count histogram.Count, share float64, conds []*expr.Expr) {
+	if count.Most == 0 || count.Least == count.Most && share == 1 {
+		s.guess *= share // none or all: there is nothing to assume
+		return
+	}
+	if count.Estimate == 0 {
+		share = unmatchedSelectivity
+	}
+	s.guess *= share
+	s.doubt.assume(max(2, min(1/share, 4/math.Sqrt(share)), count.Most/max(1, count.Estimate)/2), fmt.Sprintf(
+		"the build did not keep the column of %s, so its histogram was used, as if independent of the rest; %s",
+		b.query.Format(" AND ", conds...), remedy))
+}
+
+const remedy = "build with this query in the workload to do better"
+
+func (b *block) cannotEvaluate(cond *expr.Expr) string {
+	return fmt.Sprintf("%s cannot be evaluated on the samples, so the interval reaches from no row passing it to all; %s",
+		b.query.Format("", cond), remedy)
+}
+
+// splitByColumn groups the conditions that read one column by that column.
+func splitByColumn(conds []*expr.Expr) (byColumn [][]*expr.Expr, rest []*expr.Expr) {
+	var columns []expr.Ref
+	for _, cond := range conds {
+		refs := expr.Refs(cond)
+		if len(refs) != 1 || isUnfitTerm(cond) {
+			rest = append(rest, cond)
+			continue
+		}
+		i := slices.Index(columns, refs[0])
+		if i < 0 {
+			i, columns, byColumn = len(columns), append(columns, refs[0]), append(byColumn, nil)
+		}
+		byColumn[i] = append(byColumn[i], cond)
+	}
+	return byColumn, rest
+}
+
+func (b *block) resolveAll(conds []*expr.Expr) (resolved, unresolved []*expr.Expr) {
+	for _, cond := range conds {
+		if e := b.scope.resolve(cond); e != nil {
+			resolved = append(resolved, e)
+		} else {
+			unresolved = append(unresolved, cond)
+		}
+	}
+	return resolved, unresolved
+}
+
+// start returns the flow of a node's rows that pass its own filters.
+func (b *block) start(n *node) (flow, error) {
+	s, err := b.selected(n)
+	if err != nil {
+		return flow{}, err
+	}
+	r, passing := n.relation, s.passing
+	f := r.flow
+	f.doubt.add(s.doubt)
+	if len(n.filters) > 0 {
+		f.least = 0
+	}
+	if r.stored {
+		f.rows -= float64(r.Len() - passing.Count())
+		f.bound(s)
+	}
+	vacant := passing.Count() == 0 && f.most() > 0 && (!r.whole || f.doubt.inexact && !r.stored)
+	if vacant {
+		passing = column.FullBitmap(r.Len())
+	}
+	f.entries = b.entries.take(passing.Count())[:0]
+	if r.stored {
+		for i := range passing.All {
+			f.entries = append(f.entries, entry{at: int32(i), row: int32(i), y: 1, sure: 1})
+		}
+	} else {
+		for i := range passing.All {
+			f.entries = append(f.entries, r.entries[i])
+		}
+	}
+	least := f.least
+	if vacant {
+		f.soften(s.independent(r))
+	}
+	if s.guess < 1 || r.estimated && len(n.filters) > 0 {
+		f.scale(s.guess)
+	}
+	f.least = least
+	if n.parent == nil && r.stored && !r.whole && !vacant {
+		err = f.setAnchor(r, s)
+	}
+	return f, err
+}
+
+// bound narrows a stored table's flow to what its histograms prove.
+func (f *flow) bound(s *selected) {
+	for _, c := range s.counts {
+		f.rows = min(f.rows, c.Most)
+	}
+	switch {
+	case s.only:
+		f.least = s.counts[0].Least
+	case len(s.conds) == 0 && len(s.counts) == 0 && s.guess == 1:
+		f.least = f.total
+	}
+}
+
+// independent returns the share of a relation that would pass the evaluated
+// filters, if its columns were independent.
+func (s *selected) independent(r *relation) float64 {
+	share := 1.0
+	for _, c := range s.counts {
+		if c.conds != nil && r.stored {
+			share *= max(1, c.Estimate) / r.total
+		}
+	}
+	return share
+}
+
+func (f *flow) setAnchor(r *relation, s *selected) error {
+	i := slices.IndexFunc(s.counts, func(c columnCount) bool { return c.conds != nil })
+	if i < 0 {
+		return nil
+	}
+	passing, err := expr.Filter(r, s.counts[i].conds...)
+	f.anchor = &anchor{stratum: stratum{total: s.counts[i].Estimate}, count: s.counts[i].Count}
+	for row := range passing.All {
+		f.anchor.add(r.sampled, int32(row))
+	}
+	return err
+}
+
+// keyFilters picks a node's filters that read nothing but a port's columns, so
+// that all rows of a key pass them or none does. It also reports whether the
+// node's filters do no more than exclude NULL from that key.
+func (b *block) keyFilters(n *node, p *port) (conds []*expr.Expr, onlyNulls bool) {
+	onlyNulls = true
+	for _, cond := range n.filters {
+		onKey := !slices.ContainsFunc(expr.Refs(cond), func(ref expr.Ref) bool {
+			f := n.fields[ref.Name]
+			return f == nil || !slices.Contains(p.terms, f.term)
+		})
+		resolved := b.scope.resolve(cond)
+		if onKey && resolved != nil && query.Reads(cond) != 0 {
+			conds = append(conds, resolved)
+		}
+		notNull := cond.Op == expr.Not && cond.Args[0].Op == expr.IsNull && cond.Args[0].Args[0].Op == expr.Column
+		onlyNulls = onlyNulls && onKey && resolved != nil && notNull && len(p.terms) == 1
+	}
+	return conds, onlyNulls
+}

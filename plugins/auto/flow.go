@@ -1,0 +1,175 @@
+package auto
+
+import (
+	"math"
+	"slices"
+
+	"github.com/cardctl/cardctl/framework/histogram"
+)
+
+// entry is a sampled row that is still in the running.
+type entry struct {
+	at   int32   // its place in its relation's fields
+	row  int32   // in the sample; a derived relation may have several entries for one
+	y    float64 // how many rows of the result it is expected to give
+	sure float64 // how many it certainly gives
+}
+
+// flow is a sample on its way through a query. The result has about
+// Σ weight·y rows.
+type flow struct {
+	*sampled
+	entries []entry // ascending by row
+	doubt   doubt
+	// At most rows rows of the sampled table give any result, and each at most peak.
+	rows, peak float64
+	limit      float64 // if not 0, another bound on the result
+	least      float64 // a bound from below, besides the entries' own
+	// Two kinds of exact totals to scale by; either may be nil.
+	anchor   *anchor
+	dangling *danglingRows
+}
+
+// anchor is the rows that pass the filters on one column, counted by its
+// histogram. Every entry is one of them.
+type anchor struct {
+	stratum
+	count histogram.Count
+}
+
+// danglingRows splits a sample by whether a row has a partner in another port.
+type danglingRows struct {
+	own, partner *port
+	unseen       float64 // the y of a dangling row, should none have been sampled
+}
+
+// doubt is what may be wrong with the values y, apart from the choice of rows.
+type doubt struct {
+	inexact bool
+	noise   float64 // the relative variance that sampled partners add
+	guessed float64 // the share of the answer that rests on a model, not on passing rows
+	slack   float64 // the log of the factor by which assumptions may be off; may be +Inf
+	vacant  bool    // at some step nothing passed, so the answer may well be 0
+	notes   []note
+}
+
+// note is a warning, or with a name a line of the explanation.
+type note struct{ name, text string }
+
+func (d *doubt) add(other doubt) {
+	d.inexact, d.vacant = d.inexact || other.inexact, d.vacant || other.vacant
+	d.noise += other.noise
+	d.guessed += other.guessed
+	d.slack = math.Hypot(d.slack, other.slack)
+	d.notes = append(slices.Clip(d.notes), other.notes...)
+}
+
+// assume records a guess that may be off by a factor.
+func (d *doubt) assume(factor float64, warning string) {
+	d.add(doubt{inexact: true, slack: math.Log(factor), notes: []note{{text: warning}}})
+}
+
+// most returns a bound on the rows of the result.
+func (f *flow) most() float64 {
+	if f.rows <= 0 || f.peak == 0 {
+		return 0
+	}
+	most := min(f.rows*f.peak, math.MaxFloat64/4)
+	if f.limit > 0 {
+		return min(most, f.limit)
+	}
+	return most
+}
+
+// scale multiplies every entry by a factor that is only estimated.
+func (f *flow) scale(factor float64) {
+	for i := range f.entries {
+		f.entries[i].y *= factor
+		f.entries[i].sure = 0
+	}
+	f.least, f.doubt.inexact = 0, true
+}
+
+// soften stands in for a step that no entry passed, though rows that were not
+// sampled may. Every entry then passes with the chance that independence
+// suggests, but at most with one that makes half a hit, or the sample would
+// have shown it.
+func (f *flow) soften(chance float64) {
+	var weight float64
+	for _, e := range f.entries {
+		weight += max(1, f.weight[e.row]) * e.y
+	}
+	f.scale(min(chance, max(1, f.hit())/2/max(1, weight)))
+	f.doubt.vacant, f.anchor, f.dangling = true, nil, nil
+}
+
+// sum is an estimate of a flow's rows.
+type sum struct {
+	rows, variance float64
+	hit            float64 // what one more passing row would add
+	sure           float64
+}
+
+// ratio adds up the entries of a stratum.
+type ratio struct{ weighted, linear, squared float64 }
+
+// estimate scales the stratum's mean by its known total.
+func (r ratio) estimate(s stratum) (rows, variance float64) {
+	if s.weight == 0 {
+		return 0, 0
+	}
+	mean, scale := r.weighted/s.weight, s.total/s.weight
+	return mean * s.total, scale * scale * max(0, r.squared-2*mean*r.linear+mean*mean*s.variance)
+}
+
+func (f *flow) sum() sum {
+	var total sum
+	var strata [2]ratio // the rows with a partner, and those without
+	var ys, passing float64
+	for i := 0; i < len(f.entries); passing++ {
+		row, y := f.entries[i].row, 0.0
+		for ; i < len(f.entries) && f.entries[i].row == row; i++ {
+			y, total.sure = y+f.entries[i].y, total.sure+f.entries[i].sure
+		}
+		s := &strata[0]
+		if d := f.dangling; d != nil && (d.own.ids[row] == noKey || d.partner.degree[d.own.ids[row]] == 0) {
+			s = &strata[1]
+		}
+		s.weighted += f.weight[row] * y
+		s.linear += f.variance[row] * y
+		s.squared += f.variance[row] * y * y
+		ys += y
+	}
+	all := ratio{strata[0].weighted + strata[1].weighted, strata[0].linear + strata[1].linear, strata[0].squared + strata[1].squared}
+	total.rows, total.variance = all.estimate(f.all)
+	total.hit = f.hit() * min(1, ys/max(1, passing))
+	if all.weighted > 0 {
+		total.hit = max(total.hit, all.squared/all.weighted)
+	}
+	if f.dangling != nil {
+		total.rows, total.variance = f.dangling.estimate(f.all, strata)
+	}
+	if a := f.anchor; a != nil && all.weighted > 0 {
+		rows, variance := all.estimate(a.stratum)
+		unsure := (a.count.Most - a.count.Least) / 6 * rows / max(1, a.count.Estimate)
+		if variance += unsure * unsure; rows > 0 && variance*total.rows*total.rows <= total.variance*rows*rows {
+			total.rows, total.variance = rows, variance
+		}
+	}
+	return total
+}
+
+func (d *danglingRows) estimate(all stratum, strata [2]ratio) (rows, variance float64) {
+	without := d.own.danglingRows(d.partner)
+	with := stratum{total: all.total - without.total, weight: all.weight - without.weight, variance: all.variance - without.variance}
+	if with.weight < 0.5 {
+		with.weight = 0 // what is left is rounding
+	}
+	rows, variance = strata[0].estimate(with)
+	more, moreVariance := strata[1].estimate(without)
+	if without.weight == 0 {
+		more = without.total * d.unseen
+		moreVariance = more * without.total * max(0, 1-d.unseen)
+	}
+	return rows + more, variance + moreVariance
+}

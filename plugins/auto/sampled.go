@@ -1,0 +1,178 @@
+package auto
+
+import (
+	"slices"
+	"sync"
+)
+
+// sampled is a weighted sample of the rows of a table, stored or derived.
+type sampled struct {
+	name     string
+	total    float64   // the rows that it stands for
+	whole    bool      // whether it has them all
+	weight   []float64 // by row
+	variance []float64 // by row: what a value of 1 adds to the variance of a sum
+	all      stratum
+	ports    []*port
+	salt     uint64
+}
+
+// stratum is a set of rows whose number is known.
+type stratum struct {
+	total            float64
+	weight, variance float64 // the sums over its sampled rows
+}
+
+func (s *stratum) add(from *sampled, row int32) {
+	s.weight += from.weight[row]
+	s.variance += from.variance[row]
+}
+
+// setWeights completes a sample. With no variances, its rows are taken to have
+// been drawn independently.
+func (s *sampled) setWeights(weights, variances []float64) {
+	if variances == nil {
+		variances = make([]float64, len(weights))
+		for row, w := range weights {
+			variances[row] = w * max(0, w-1)
+		}
+	}
+	s.weight, s.variance, s.all = weights, variances, stratum{total: s.total}
+	for row := range weights {
+		s.all.add(s, int32(row))
+	}
+}
+
+// hit returns how many rows one more passing row would typically stand for.
+func (s *sampled) hit() float64 {
+	if s.all.weight == 0 {
+		return s.total
+	}
+	return s.all.variance / s.all.weight
+}
+
+// unseen returns the weight of a row in a guess about rows that were not sampled.
+func (s *sampled) unseen(row int32) float64 { return max(s.weight[row]-1, 0) + 1e-6 }
+
+// noKey is the key of the rows with a NULL in theirs.
+const noKey = 0
+
+// port is a key of a sample, with each key's exact number of rows.
+type port struct {
+	of       *sampled
+	terms    []string
+	domain   *domain
+	ids      []int32   // by row: its key
+	degree   []int64   // by key
+	bucket   []uint8   // by key: keys in one bucket are expected to be alike
+	peak     float64   // at least any degree, sampled or not
+	byBucket []float64 // all keys, sampled or not; nil if unknown
+	lookup   bool
+	index    int     // in the domain, for a stored table's port
+	totals   *totals // nil for other ports
+
+	census   func() *census
+	priors   func() *[buckets]priorSums
+	groups   func() *groups
+	dangling sync.Map // partner *port to stratum
+}
+
+// priorSums adds up the sampled rows of a bucket's keys.
+type priorSums struct{ rows, unseen float64 }
+
+func newPort(of *sampled, terms []string, d *domain, ids []int32, degree []int64) *port {
+	p := &port{of: of, terms: terms, domain: d, ids: ids, degree: degree, bucket: make([]uint8, len(degree))}
+	for key, n := range degree {
+		p.bucket[key] = bucketOf(n)
+	}
+	p.census = sync.OnceValue(func() *census {
+		seen := make([]int64, len(degree))
+		for _, key := range ids {
+			seen[key]++
+		}
+		return newCensus(seen, degree, p.bucket)
+	})
+	p.priors = sync.OnceValue(func() *[buckets]priorSums {
+		var sums [buckets]priorSums
+		for row, key := range ids {
+			sums[p.bucket[key]].rows++
+			sums[p.bucket[key]].unseen += of.unseen(int32(row))
+		}
+		return &sums
+	})
+	p.groups = sync.OnceValue(p.group)
+	return p
+}
+
+// danglingRows returns the rows that have no partner in another stored port.
+func (p *port) danglingRows(partner *port) stratum {
+	if known, ok := p.dangling.Load(partner); ok {
+		return known.(stratum)
+	}
+	s := stratum{total: p.totals.dangling[partner.index]}
+	for row, key := range p.ids {
+		if key == noKey || partner.degree[key] == 0 {
+			s.add(p.of, int32(row))
+		}
+	}
+	p.dangling.Store(partner, s)
+	return s
+}
+
+// groups is a port's keys as a sample of their own: the port, made DISTINCT.
+type groups struct {
+	*sampled
+	port *port // its ids say which key each row is
+}
+
+// group weighs each sampled key by the share of its rows that its sampled rows
+// stand for, and then makes the weights in each bucket add up to its keys.
+func (p *port) group() *groups {
+	share, variance := make([]float64, len(p.degree)), make([]float64, len(p.degree))
+	for row, key := range p.ids {
+		d := float64(max(1, p.degree[key]))
+		share[key] += p.of.weight[row] / d
+		variance[key] += p.of.variance[row] / (d * d)
+	}
+	var ids []int32
+	var found, weight [buckets]float64
+	present := make([]int64, len(p.degree))
+	for key, d := range p.degree {
+		if present[key] = min(1, d); key == noKey && d > 0 {
+			ids = append(ids, noKey)
+		} else if p.census().seen(int32(key)) > 0 {
+			ids = append(ids, int32(key))
+			found[p.bucket[key]]++
+			weight[p.bucket[key]] += share[key]
+		}
+	}
+	s := &sampled{name: p.of.name, salt: p.of.salt + 1, total: float64(present[noKey])}
+	for b := range buckets {
+		if p.byBucket == nil {
+			s.total += max(found[b], weight[b])
+		} else if b < len(p.byBucket) {
+			s.total += p.byBucket[b]
+		}
+	}
+	s.whole = p.of.whole || p.byBucket != nil && s.total == float64(len(ids))
+	weights, variances := make([]float64, len(ids)), make([]float64, len(ids))
+	for i, key := range ids {
+		switch b := int(p.bucket[key]); {
+		case key == noKey || s.whole || b < len(p.byBucket) && found[b] >= p.byBucket[b]:
+			weights[i] = 1
+		case b < len(p.byBucket) && weight[b] > 0:
+			// Most of a bucket in hand needs little weighting.
+			seen := found[b] / p.byBucket[b]
+			weights[i] = seen + share[key]*(p.byBucket[b]-seen*found[b])/weight[b]
+			variances[i] = variance[key] * (1 - seen*seen)
+		default:
+			weights[i], variances[i] = share[key], variance[key]
+		}
+	}
+	s.setWeights(weights, variances)
+	g := &groups{sampled: s, port: newPort(s, p.terms, p.domain, ids, present)}
+	g.port.peak, g.port.lookup = 1, true
+	copy(g.port.bucket, p.bucket)
+	g.port.byBucket, s.ports = slices.Clone(p.byBucket), []*port{g.port}
+	return g
+}

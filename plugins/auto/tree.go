@@ -1,0 +1,249 @@
+package auto
+
+import (
+	"slices"
+
+	"github.com/cardctl/cardctl/framework/expr"
+	"github.com/cardctl/cardctl/framework/query"
+)
+
+// node is a relation in a query's join tree.
+type node struct {
+	*relation
+	rel      int
+	join     query.Join
+	filters  []*expr.Expr
+	parent   *node
+	children []*node
+	link     link // to the parent; without ports it is a cross product
+	// closers are its other equalities with the relations placed before it. The
+	// first argument of each reads one of those.
+	closers []*expr.Expr
+	// plain says that its flow is its own rows, with no child applied.
+	plain bool
+
+	passed flow // its subtree's rows
+	edge   *edge
+}
+
+// link is a join on a prepared key.
+type link struct {
+	up, down *port // the parent's, and the child's
+	equal    expr.Op
+	covers   []int // the equalities that it enforces
+}
+
+// tree arranges a query's relations. What it cannot arrange is left to walks.
+type tree struct {
+	nodes    []*node      // parents first
+	probes   []*node      // the joins other than Inner that are no edge, in order
+	residual []*expr.Expr // conditions to check on whole rows of the join
+}
+
+// findLink returns the ports that enforce the most of the equalities
+// ups[i] = downs[i].
+func findLink(parent, child *relation, ups, downs []*expr.Expr) link {
+	best := link{equal: expr.Eq}
+	upTerms, downTerms := parent.terms(ups), child.terms(downs)
+	for _, up := range parent.ports {
+		for _, down := range child.ports {
+			if up.domain != down.domain || up.domain.nullIsKey || len(up.terms) <= len(best.covers) {
+				continue
+			}
+			var covers []int
+			for c := range up.terms {
+				for i := range ups {
+					if upTerms[i] == up.terms[c] && downTerms[i] == down.terms[c] {
+						covers = append(covers, i)
+						break
+					}
+				}
+			}
+			if len(covers) == len(up.terms) {
+				best.up, best.down, best.covers = up, down, covers
+			}
+		}
+	}
+	return best
+}
+
+func (r *relation) terms(exprs []*expr.Expr) []string {
+	terms := make([]string, len(exprs))
+	for i, e := range exprs {
+		terms[i] = r.field(e).term
+	}
+	return terms
+}
+
+// innerLinks returns the best link between each two inner relations. Its covers
+// are positions in the graph's classes.
+func (b *block) innerLinks() [][]link {
+	links := make([][]link, len(b.scope))
+	members := make([][]*expr.Expr, len(b.scope)) // by relation and class
+	for rel := range b.graph.Inner.All {
+		links[rel] = make([]link, len(b.scope))
+		for _, class := range b.graph.Classes {
+			members[rel] = append(members[rel], memberOf(class, rel))
+		}
+	}
+	for a := range b.graph.Inner.All {
+		for c := range (b.graph.Inner & (query.SetOf(a) - 1)).All {
+			var ups, downs []*expr.Expr
+			var classes []int
+			for i, up := range members[a] {
+				if down := members[c][i]; up != nil && down != nil {
+					ups, downs, classes = append(ups, up), append(downs, down), append(classes, i)
+				}
+			}
+			if len(classes) == 0 {
+				continue
+			}
+			l := findLink(b.scope[a], b.scope[c], ups, downs)
+			for i, covered := range l.covers {
+				l.covers[i] = classes[covered]
+			}
+			links[a][c], links[c][a] = l, link{up: l.down, down: l.up, equal: l.equal, covers: l.covers}
+		}
+	}
+	return links
+}
+
+// chooseRoot returns the relation over whose sample the estimate is summed: the
+// one with the most keys that repeat, since a root needs no model of its own
+// rows; and among equals, the one that is most fully sampled.
+func (b *block) chooseRoot(links [][]link) int {
+	root, best := 0, -1.0
+	for rel := range b.graph.Inner.All {
+		var many []*port
+		for _, l := range links[rel] {
+			if l.up != nil && !l.up.lookup && !slices.Contains(many, l.up) {
+				many = append(many, l.up)
+			}
+		}
+		r := b.scope[rel]
+		if score := float64(2*len(many)) + float64(len(r.weight))/max(1, r.total); score > best {
+			root, best = rel, score
+		}
+	}
+	return root
+}
+
+// arrange builds the tree from a root, or from the best one if that is -1.
+func (b *block) arrange(root int) *tree {
+	links := b.innerLinks()
+	if root < 0 {
+		root = b.chooseRoot(links)
+	}
+	t := &tree{residual: b.graph.Residual, nodes: []*node{b.node(root, b.graph.Filters[root])}}
+	for placed := query.SetOf(root); placed != b.graph.Inner; {
+		n := b.nextInner(t, links, placed)
+		for i, class := range b.graph.Classes {
+			own, earlier := memberOf(class, n.rel), query.Reads(class...)&placed
+			if own != nil && earlier != 0 && !slices.Contains(n.link.covers, i) {
+				n.closers = append(n.closers, equality(expr.Eq, memberOf(class, earlier.First()), own))
+			}
+		}
+		t.attach(n)
+		placed |= query.SetOf(n.rel)
+	}
+	for rel, r := range b.query.From {
+		if r.Join != query.Inner {
+			b.addOuter(t, rel)
+		}
+	}
+	return t
+}
+
+func (b *block) node(rel int, filters []*expr.Expr) *node {
+	return &node{relation: b.scope[rel], rel: rel, join: b.query.From[rel].Join, filters: filters, plain: true}
+}
+
+// nextInner picks the relation with the widest link to one that is placed, and
+// failing that one that shares any equality, and failing that any.
+func (b *block) nextInner(t *tree, links [][]link, placed query.Set) *node {
+	var best *node
+	bestScore := -1
+	for _, parent := range t.nodes {
+		for rel := range (b.graph.Inner &^ placed).All {
+			l := links[parent.rel][rel]
+			score := 2 * len(l.covers)
+			if l.equal != "" {
+				score++
+			}
+			if score > bestScore {
+				best, bestScore = b.node(rel, b.graph.Filters[rel]), score
+				best.parent, best.link = parent, l
+			}
+		}
+	}
+	return best
+}
+
+// attach adds a node below its parent. Lookups go first, since they are exact
+// and tell the later edges which keys matter; then the better sampled.
+func (t *tree) attach(n *node) {
+	rank := func(c *node) float64 {
+		switch {
+		case c.join != query.Inner:
+			return 0
+		case c.link.down != nil && c.link.down.lookup:
+			return 3
+		default:
+			return 1 + float64(len(c.weight))/max(1, c.total)
+		}
+	}
+	at := slices.IndexFunc(n.parent.children, func(c *node) bool { return rank(c) < rank(n) })
+	if at < 0 {
+		at = len(n.parent.children)
+	}
+	n.parent.children, n.parent.plain = slices.Insert(n.parent.children, at, n), false
+	t.nodes = append(t.nodes, n)
+}
+
+// addOuter places a relation that is not joined as Inner.
+func (b *block) addOuter(t *tree, rel int) {
+	m := b.query.Match(rel)
+	n := b.node(rel, m.Filters)
+	for _, parent := range t.nodes {
+		var ups, downs []*expr.Expr
+		var equalities []int
+		for i, key := range m.Keys {
+			up := key.Args[0]
+			if class := b.graph.ClassOf(up); class >= 0 {
+				up = memberOf(b.graph.Classes[class], parent.rel)
+			}
+			if up != nil && query.Reads(up) == query.SetOf(parent.rel) && (key.Op == expr.Eq || len(m.Keys) == 1) {
+				ups, downs, equalities = append(ups, up), append(downs, key.Args[1]), append(equalities, i)
+			}
+		}
+		if l := findLink(parent.relation, n.relation, ups, downs); len(l.covers) > len(n.link.covers) {
+			for i, covered := range l.covers {
+				l.covers[i] = equalities[covered]
+			}
+			l.equal = m.Keys[l.covers[0]].Op
+			n.parent, n.link = parent, l
+		}
+	}
+	for i, key := range m.Keys {
+		if !slices.Contains(n.link.covers, i) {
+			n.closers = append(n.closers, key)
+		}
+	}
+	n.closers = append(n.closers, m.Residual...)
+	if n.parent != nil && len(n.closers) == 0 && n.join != query.Mark {
+		t.attach(n)
+	} else {
+		t.probes = append(t.probes, n)
+	}
+}
+
+// needsWalks reports whether the edges alone do not answer the query.
+func (t *tree) needsWalks() bool {
+	return len(t.probes)+len(t.residual) > 0 || slices.ContainsFunc(t.nodes, func(n *node) bool { return len(n.closers) > 0 })
+}
+
+func equality(op expr.Op, a, b *expr.Expr) *expr.Expr {
+	return &expr.Expr{Op: op, Type: query.MarkField.Type, Args: []*expr.Expr{a, b}}
+}
+
+func isMark(e *expr.Expr) bool { return e.Ref.Name == query.MarkField.Name }
