@@ -149,7 +149,7 @@ func ranks(vectors []*column.Vector) [][]int64 {
 			}
 		}
 	}
-	order := sequence(0, len(values))
+	order := sequence(len(values))
 	slices.SortFunc(order, func(i, j int32) int {
 		a, b := values[i], values[j]
 		// Rounding keeps the order, and spares most exact comparisons of decimals.

@@ -51,15 +51,16 @@ func (p part) take(at []int32) part {
 // list returns the rows, even if they are the whole table.
 func (p part) list() []int32 {
 	if p.rows == nil {
-		return sequence(0, p.table.Rows)
+		return sequence(p.table.Rows)
 	}
 	return p.rows
 }
 
-func sequence(lo, hi int) []int32 {
-	s := make([]int32, hi-lo)
+// sequence returns 0 to n-1.
+func sequence(n int) []int32 {
+	s := make([]int32, n)
 	for i := range s {
-		s[i] = int32(lo + i)
+		s[i] = int32(i)
 	}
 	return s
 }

@@ -188,7 +188,7 @@ func (m *matches) walk(l *layer, done func(probe int32) bool, yield func(probes,
 	if done != nil {
 		to = 1
 	}
-	for active := sequence(0, l.probe.size); len(active) > 0; from, to = to, 4*to {
+	for active := sequence(l.probe.size); len(active) > 0; from, to = to, 4*to {
 		for _, probe := range active {
 			candidates := l.order[l.lo[probe]:l.hi[probe]]
 			if err := w.try(probe, candidates[from:min(to, len(candidates))]); err != nil {

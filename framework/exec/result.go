@@ -122,7 +122,7 @@ func (e executor) window(q *query.Query, r ring, needed func(name string) bool) 
 	if err != nil {
 		return bag{}, err
 	}
-	order := sequence(0, b.table.Rows)
+	order := sequence(b.table.Rows)
 	if len(q.Window.OrderBy) > 0 {
 		order = sortRows(b.table.Columns, q.Window.OrderBy)
 	}
@@ -157,7 +157,7 @@ func sortRows(vectors []*column.Vector, by []query.Order) []int32 {
 		by = append(by, query.Order{Column: i})
 	}
 	words := make([][]int64, len(vectors)) // made when first needed
-	rows := sequence(0, vectors[0].Len())
+	rows := sequence(vectors[0].Len())
 	slices.SortFunc(rows, func(a, b int32) int {
 		for _, o := range by {
 			v := vectors[o.Column]

@@ -78,7 +78,7 @@ func TestRandomQueriesAgreeWithPostgres(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer conn.Close(t.Context())
+	defer func() { _ = conn.Close(t.Context()) }()
 	run := func(script string) {
 		if _, err := conn.Exec(t.Context(), script); err != nil {
 			t.Fatal(err)

@@ -187,11 +187,12 @@ func (g *generator) sometimesDistinct(oneIn int, rest string, kinds []kind, rows
 func (g *generator) plain(kinds []kind, from source) selection {
 	var terms []term
 	for _, k := range kinds {
-		if k == boolean && g.oneIn(2) {
+		switch {
+		case k == boolean && g.oneIn(2):
 			terms = append(terms, g.filter(from.columns))
-		} else if g.relations > 0 && g.oneIn(12) {
+		case g.relations > 0 && g.oneIn(12):
 			terms = append(terms, g.scalarSubquery(k, pick(g.Rand, nil, from.columns)))
-		} else {
+		default:
 			terms = append(terms, g.scalar(from.columns, k, 2))
 		}
 	}
