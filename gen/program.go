@@ -1,9 +1,6 @@
 package main
 
-import (
-	"fmt"
-	"slices"
-)
+import "fmt"
 
 // A program says what a kernel does to one row, with variables, conditions and
 // loops. In Go it runs a row at a time. In AVX2 it runs four rows in lanes, and
@@ -91,10 +88,11 @@ func (p *program) when(condition *term, then func())  { p.nest(whenVerb, conditi
 func (p *program) while(condition *term, loop func()) { p.nest(whileVerb, condition, loop) }
 
 func (p *program) nest(v verb, condition *term, write func()) {
-	outer := slices.Clip(p.block)
+	outer := p.block
 	p.block = nil
 	write()
-	p.block = append(outer, statement{verb: v, value: condition, block: p.block})
+	outer = append(outer, statement{verb: v, value: condition, block: p.block})
+	p.block = outer
 }
 
 func column(name string) *term      { return &term{op: columnOp, name: name} }
