@@ -1,6 +1,7 @@
 package infer
 
 import (
+	"slices"
 	"strings"
 	"time"
 
@@ -70,6 +71,8 @@ func (c *cursor) word(w string) bool {
 	c.rest = c.rest[len(w):]
 	return true
 }
+
+var dayNames = strings.Fields("Mon Tue Wed Thu Fri Sat Sun")
 
 var monthNames = strings.Fields("january february march april may june july august september october november december")
 
@@ -152,7 +155,7 @@ func parseTime(b []byte, order Order) (moment, bool) {
 		return t, true
 	}
 	c := cursor{rest: b}
-	if len(b) > 5 && b[3] == ',' && strings.Contains("Mon,Tue,Wed,Thu,Fri,Sat,Sun,", string(b[:4])) {
+	if len(b) > 5 && b[3] == ',' && slices.Contains(dayNames, string(b[:3])) {
 		c.rest = b[5:]
 	}
 	if m := c.month(); m > 0 { // Jan 31, 2024

@@ -84,7 +84,8 @@ func (f *File) Read(group, col int) (v *column.Vector, rounded bool, err error) 
 	defer guard(&err, fmt.Sprintf("column %q", f.Names[col]))
 	l, rows := f.leaves[col], f.Groups[group]
 	if rows == 0 {
-		return l.finish(column.Of(l.raw))
+		v, rounded = l.finish(column.Of(l.raw))
+		return v, rounded, nil
 	}
 	pages := f.file.RowGroups()[group].ColumnChunks()[l.index].Pages()
 	defer func() { err = errors.Join(err, pages.Close()) }()
@@ -107,7 +108,8 @@ func (f *File) Read(group, col int) (v *column.Vector, rounded bool, err error) 
 	if c.out.Len() != rows {
 		return nil, false, fmt.Errorf("it has %d values for the row group's %d rows", c.out.Len(), rows)
 	}
-	return l.finish(c.vector())
+	v, rounded = l.finish(c.vector())
+	return v, rounded, nil
 }
 
 // chunk gathers the pages of one column in one row group.

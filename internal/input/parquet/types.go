@@ -25,11 +25,11 @@ type leaf struct {
 	decimal  bool
 }
 
-func (l *leaf) finish(v *column.Vector) (out *column.Vector, rounded bool, err error) {
+func (l *leaf) finish(v *column.Vector) (out *column.Vector, rounded bool) {
 	if l.convert != nil {
 		v = l.convert(v)
 	}
-	return v, l.decimal && v.Type.Kind == column.Float, nil
+	return v, l.decimal && v.Type.Kind == column.Float
 }
 
 var physicalKinds = map[format.Type]column.Kind{

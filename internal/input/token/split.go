@@ -43,10 +43,10 @@ type Splitter struct {
 	err    error
 }
 
-// Next returns the next block, or io.EOF. The block takes over buffer, which
+// Next returns the next block, or io.EOF. The block takes over data, which
 // may be nil. A failure of the reader comes after the records before it.
-func (s *Splitter) Next(buffer []byte) (Block, error) {
-	data := append(buffer[:0], s.rest...)
+func (s *Splitter) Next(data []byte) (Block, error) {
+	data = append(data[:0], s.rest...)
 	for size := s.Size; ; size = min(2*size, MaxRecord) {
 		data = s.fill(data, size)
 		end := len(data)
