@@ -70,7 +70,7 @@ func asComparison(cond *expr.Expr, probe, build query.Set) comparison {
 func (l link) match(ctx context.Context) (*matches, error) {
 	build := l.build
 	if build.join == query.Left {
-		build = build.take(sequence(build.size-1))
+		build = build.take(sequence(build.size - 1))
 	}
 	return match(ctx, l.probe, build, l.conds)
 }
