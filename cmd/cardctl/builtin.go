@@ -4,13 +4,15 @@ import (
 	"github.com/cardctl/cardctl/cmd/cardctl/internal/registry"
 	"github.com/cardctl/cardctl/plugins/auto"
 	"github.com/cardctl/cardctl/plugins/classic"
+	"github.com/cardctl/cardctl/plugins/endbiased"
 	"github.com/cardctl/cardctl/plugins/uds"
 	"github.com/cardctl/cardctl/plugins/wds"
 )
 
 var builtins = registry.Builtins{
-	"auto":    auto.New,
-	"classic": classic.New,
-	"uds":     uds.New,
-	"wds":     wds.New,
+	"auto":      auto.New,
+	"classic":   classic.New,
+	"endbiased": endbiased.New,
+	"uds":       uds.New,
+	"wds":       wds.New,
 }
