@@ -12,8 +12,12 @@ import (
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/framework/expr"
+	"github.com/cardctl/cardctl/framework/fault"
 	"github.com/cardctl/cardctl/framework/keys"
 )
+
+// maxUnderWay bounds the results of one step, each of which takes about 100 bytes.
+const maxUnderWay = 1 << 25
 
 // walk extends a sample of one table to a sample of a join, a relation at a
 // time: the two-phase random walk of §6.1. It asks for degrees first and then
@@ -44,7 +48,7 @@ func newWalk(j *job, stretch, c float64, seed uint64) *walk {
 		starts: starts, data: first.data, weight: first.weight, roaming: column.NewBitmap(len(j.keySample.p)),
 	}
 	for key := range j.keySample.p {
-		quota := math.Floor(stretch * float64(starts[key+1]-starts[key]))
+		quota := min(math.Floor(stretch*float64(starts[key+1]-starts[key])), math.MaxInt32)
 		w.quota, w.room = append(w.quota, int64(quota)), append(w.room, int64(c*quota))
 	}
 	for range first.parent {
@@ -69,6 +73,9 @@ func runWalks(ctx context.Context, source framework.Source, walks []*walk, seed 
 			return err
 		}
 		for i, w := range walks {
+			if n := w.nextSize(counted[i].Degrees); n > maxUnderWay {
+				return fault.Errorf(fault.Limit, "sampling %s takes %d walks at once, and the most is %d; lower the budget or the option c", w, n, maxUnderWay)
+			}
 			w.step(&fetches[i], counted[i].Degrees)
 		}
 		found, err := source.Fetch(ctx, fetches...)
@@ -111,6 +118,23 @@ func (j *job) carried() []expr.Ref {
 		all.keep(expr.Refs(class[0]))
 	}
 	return all.columns
+}
+
+// nextSize returns the most results that the next step can leave under way.
+func (w *walk) nextSize(degrees []int64) int64 {
+	var n int64
+	for key, room := range w.room {
+		n += min(room, sum(degrees[w.starts[key]:w.starts[key+1]]))
+	}
+	return n
+}
+
+func sum(values []int64) int64 {
+	var total int64
+	for _, v := range values {
+		total += v
+	}
+	return total
 }
 
 // step chooses the next results, adds their level to the sample, and turns the
@@ -164,10 +188,7 @@ func (w *walk) choose(key int, degrees []int64) (ranks [][]int64, factors []floa
 		return ranks, factors
 	}
 	// Phase one: a uniform sample of all extensions, as a reservoir would hold.
-	var total int64
-	for _, degree := range degrees {
-		total += degree
-	}
+	total := sum(degrees)
 	if total > w.room[key] {
 		w.roaming.Set(key)
 	}

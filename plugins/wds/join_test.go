@@ -150,6 +150,10 @@ func TestWalkStaysSmallOnAHeavyKey(t *testing.T) {
 	if rows := detail(t, got, "sampled rows"); rows > 600 || framework.Size(m.Parts...) > 4000 || !covers(got, 10_000) {
 		t.Errorf("%v rows in %d bytes gave %+v", rows, framework.Size(m.Parts...), got)
 	}
+	_, err := db.TryBuild(t.Context(), wds.New(), plugintest.Config{Budget: "1000000000000rows", Workload: []string{sql}})
+	if fault.CodeOf(err) != fault.Limit {
+		t.Errorf("a budget beyond memory: got %v, want a limit", err)
+	}
 }
 
 func TestTooLargeAJoinNamesTheWalk(t *testing.T) {
