@@ -25,9 +25,10 @@ type tally struct {
 	view   *view
 	walked bool
 	states []state
-	hits   []int32       // for each key, its kept rows that pass
-	weight []float64     // for each key, the weight of those rows together
-	barred column.Bitmap // the keys that fail a condition on the key itself
+	sums   [open + 1]interval.Sum // by state
+	hits   []int32                // for each key, its kept rows that pass
+	weight []float64              // for each key, the weight of those rows together
+	barred column.Bitmap          // the keys that fail a condition on the key itself
 }
 
 func (r *reading) tally(v *view, passing column.Bitmap) (*tally, error) {
@@ -50,6 +51,7 @@ func (r *reading) tally(v *view, passing column.Bitmap) (*tally, error) {
 		default:
 			t.states[key] = fails
 		}
+		t.sums[t.states[key]].Add(1, t.p[key])
 	}
 	return t, nil
 }
@@ -83,9 +85,9 @@ func (s *keySample) determines(e *expr.Expr) bool {
 // sum estimates how many of the M keys are in the given states.
 func (t *tally) sum(of state) interval.Sum {
 	var s interval.Sum
-	for key, state := range t.states {
-		if state&of != 0 {
-			s.Add(1, t.p[key])
+	for _, state := range []state{passes, fails, open} {
+		if part := t.sums[state]; state&of != 0 {
+			s.Estimate, s.Variance, s.Seen, s.Hits = s.Estimate+part.Estimate, s.Variance+part.Variance, s.Seen+part.Seen, s.Hits+part.Hits
 		}
 	}
 	return s
