@@ -46,6 +46,10 @@ type Description struct {
 	// Unbounded says that the estimator cannot keep a byte budget, as a learned
 	// model may not. The host reports its size instead of refusing it.
 	Unbounded bool
+	// Tolerant asks for queries with conditions that cannot be evaluated, as
+	// expr.Unknown nodes; its intervals then allow for any share of the rows to
+	// pass. For other estimators the host refuses such SQL by name.
+	Tolerant bool
 }
 
 // BuildRequest is the input of a build.

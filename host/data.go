@@ -12,7 +12,6 @@ import (
 	"github.com/cardctl/cardctl/framework/query"
 	"github.com/cardctl/cardctl/internal/dataset"
 	"github.com/cardctl/cardctl/internal/input"
-	"github.com/cardctl/cardctl/internal/sql"
 )
 
 // Data is the full data. A table is read when it is first needed and then stays
@@ -115,7 +114,13 @@ func (d *Data) Table(ctx context.Context, name string) (*column.Table, error) {
 
 // Prepare parses SQL and binds it to the tables.
 func (d *Data) Prepare(ctx context.Context, text string) (*Statement, error) {
-	bound, err := d.set.Bind(ctx, text, sql.Options{})
+	return d.PrepareWith(ctx, text, Bindings{})
+}
+
+// PrepareWith is [Data.Prepare] for SQL with parameters. Both refuse a condition
+// that cannot be evaluated.
+func (d *Data) PrepareWith(ctx context.Context, text string, b Bindings) (*Statement, error) {
+	bound, err := d.set.Bind(ctx, text, b.options())
 	if err != nil {
 		return nil, err
 	}

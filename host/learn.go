@@ -19,7 +19,8 @@ type Observation struct {
 
 // Learn lets the estimator of the named entry adapt to statements, and stores
 // what it changes, all at once. Catalogs that are open do not see the change.
-// The error is a fault.Unsupported if the estimator does not learn.
+// The error is a fault.Unsupported if the estimator does not learn. A statement
+// with a condition that cannot be evaluated teaches nothing.
 func Learn(ctx context.Context, dir string, estimators Estimators, name string, seen []Observation) error {
 	// The model is loaded under the writers' lock, so that no lesson is lost to
 	// another.
@@ -43,6 +44,7 @@ func Learn(ctx context.Context, dir string, estimators Estimators, name string, 
 }
 
 func (m *Model) learn(ctx context.Context, seen []Observation) (*catalog.Entry, error) {
+	seen = slices.DeleteFunc(slices.Clone(seen), func(o Observation) bool { return o.Statement.unknown != nil })
 	observations := make([]framework.Observation, len(seen))
 	for i, o := range seen {
 		input := o.Statement.Input()

@@ -69,18 +69,31 @@ func (m *Model) Entry() Entry { return describe(m.entry) }
 // Name returns the estimator's name, with the options that are not defaults.
 func (m *Model) Name() string { return m.entry.Label }
 
+// Learns reports whether the estimator takes lessons from [Learn].
+func (m *Model) Learns() bool { return m.runner.Learns() }
+
 // Close frees what a plugin's process holds for the model. A catalog closes its
 // own models.
 func (m *Model) Close() { m.runner.Close() }
 
 // Prepare parses SQL and binds it to the tables as the model's build saw them.
 // The statement also suits any other model that was built from those.
-func (m *Model) Prepare(text string) (*Statement, error) {
-	bound, err := sql.Bind(text, m.known, sql.Options{})
+func (m *Model) Prepare(text string) (*Statement, error) { return m.PrepareWith(text, Bindings{}) }
+
+// PrepareWith is [Model.Prepare] for SQL with parameters. Both accept a condition
+// that cannot be evaluated: a tolerant estimator answers with a warning, and for
+// any other the estimate is a refusal that names it.
+func (m *Model) PrepareWith(text string, b Bindings) (*Statement, error) {
+	s, opts := &Statement{text: text}, b.options()
+	var err error
+	if s.bound, err = sql.Bind(text, m.known, opts); fault.CodeOf(err) == fault.Unsupported {
+		s.unknown, opts.AllowUnknown = err, true
+		s.bound, err = sql.Bind(text, m.known, opts)
+	}
 	if err != nil {
 		return nil, err
 	}
-	return &Statement{text: text, bound: bound}, nil
+	return s, nil
 }
 
 // PrepareQuery checks a query that was made without SQL against the tables.
@@ -122,7 +135,7 @@ func (m *Model) EstimateBatch(ctx context.Context, statements []*Statement, opts
 		req, err := opts.request(s.Input())
 		tables := query.Tables(s.Input())
 		if err == nil {
-			err = m.covers(tables)
+			err = m.accepts(s, tables)
 		}
 		switch {
 		case err != nil:
@@ -145,6 +158,14 @@ func (m *Model) EstimateBatch(ctx context.Context, statements []*Statement, opts
 		}
 	}
 	return outcomes
+}
+
+// accepts refuses a statement that the estimator must not be asked.
+func (m *Model) accepts(s *Statement, tables []string) error {
+	if s.unknown != nil && (!m.description.Tolerant || len(tables) == 0) {
+		return s.unknown
+	}
+	return m.covers(tables)
 }
 
 // covers refuses tables that only other entries were built from.
@@ -175,7 +196,7 @@ func (m *Model) EstimateSubplans(ctx context.Context, s *Statement, sets []query
 	if err != nil {
 		return nil, err
 	}
-	if err := m.covers(query.Tables(req.Query)); err != nil {
+	if err := m.accepts(s, query.Tables(req.Query)); err != nil {
 		return nil, m.advise(err, s)
 	}
 	for _, set := range sets {

@@ -3,8 +3,10 @@ package host
 import (
 	"math"
 	"slices"
+	"time"
 
 	"github.com/cardctl/cardctl/framework"
+	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/framework/query"
 	"github.com/cardctl/cardctl/internal/sql"
 )
@@ -14,6 +16,36 @@ import (
 type Statement struct {
 	text  string // empty if it was made without SQL
 	bound *sql.Statement
+	// unknown names a condition that cannot be evaluated, if there is one. It is
+	// the refusal for all but a tolerant estimator.
+	unknown error
+}
+
+// Bindings holds the values that a statement's text leaves open.
+type Bindings struct {
+	// Params are those of $1, $2, ..., or of each ? in turn. Text adapts to its use,
+	// as a quoted constant does. A "-- params:" line in the statement overrides them.
+	Params []column.Value
+	Now    time.Time // of now(); zero means the clock's
+}
+
+func (b Bindings) options() sql.Options { return sql.Options{Params: b.Params, Now: b.Now} }
+
+// Count is one of several aggregates in a select list.
+type Count struct {
+	Column    int        // its position in the list, from 0
+	Name      string     // its alias, or "count"
+	Statement *Statement // whose answer is the count's value
+}
+
+// Counts returns each COUNT of a select list that has several entries and no
+// GROUP BY. The answer to such a statement is its one row.
+func (s *Statement) Counts() []Count {
+	var counts []Count
+	for _, c := range s.bound.Counts {
+		counts = append(counts, Count{Column: c.Column, Name: c.Name, Statement: &Statement{bound: c.Statement, unknown: s.unknown}})
+	}
+	return counts
 }
 
 // Query returns the query whose rows are the statement's answer.

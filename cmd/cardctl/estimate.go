@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/spf13/cobra"
@@ -22,6 +23,7 @@ type estimateFlags struct {
 	files     []string
 	estimator string
 	learn     bool
+	failAbove float64
 }
 
 func (a *app) estimateCommand() *cobra.Command {
@@ -36,6 +38,9 @@ COUNT(...) is its value; to any other query, the number of rows that it returns.
   cardctl estimate --explain --confidence 0.99 "SELECT DISTINCT city FROM customers"`,
 		Args: oneQuery,
 		RunE: func(cmd *cobra.Command, args []string) error {
+			if !cmd.Flags().Changed("fail-above") {
+				f.failAbove = math.Inf(1)
+			}
 			if err := f.check(args); err != nil {
 				return err
 			}
@@ -51,6 +56,8 @@ COUNT(...) is its value; to any other query, the number of rows that it returns.
 	flags.BoolVar(&f.Subplans, "subplans", false, "also estimate each connected sub-join")
 	flags.IntVar(&f.MaxTables, "max-tables", 0, "with --subplans, only those of at most `N` tables")
 	flags.BoolVar(&f.learn, "learn", false, "let the estimator adapt to the queries and their \"-- rows:\" answers, and save it")
+	flags.Float64Var(&f.failAbove, "fail-above", 0, "exit with status 1 if a query is estimated at over `N` rows, before a top LIMIT or aggregate")
+	addBindingFlags(cmd, &f.Bindings)
 	a.addEstimatorCompletion(cmd)
 	return cmd
 }
@@ -59,6 +66,8 @@ func (f estimateFlags) check(args []string) error {
 	switch {
 	case !(f.Confidence > 0 && f.Confidence < 1):
 		return usagef("--confidence must be between 0 and 1, such as 0.95")
+	case !(f.failAbove >= 0):
+		return usagef("--fail-above takes a number of rows")
 	case f.MaxTables < 0:
 		return usagef("--max-tables must be positive")
 	case f.MaxTables > 0 && !f.Subplans:
@@ -106,10 +115,21 @@ func (a *app) estimate(ctx context.Context, args []string, f estimateFlags) erro
 			return err
 		}
 	}
-	if slices.ContainsFunc(lines, answer.Line.Failed) {
+	if a.reportAbove(lines, f.failAbove) || slices.ContainsFunc(lines, answer.Line.Failed) {
 		return exitStatus(exitFailed)
 	}
 	return nil
+}
+
+// reportAbove names the queries that are too large, and reports whether any is.
+func (a *app) reportAbove(lines []answer.Line, most float64) (found bool) {
+	for _, l := range lines {
+		if !l.Failed() && l.Input.Rows > most {
+			a.note("cardctl: %s: an estimate of %s is above --fail-above %s", l.Name, ui.Plural(ui.Rows(l.Input.Rows), "row"), ui.Rows(most))
+			found = true
+		}
+	}
+	return found
 }
 
 func askInBatches(ctx context.Context, model *host.Model, statements []workload.Statement, opts answer.Options) []answer.Line {

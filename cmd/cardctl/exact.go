@@ -44,6 +44,7 @@ func (a *app) data(f dataFlags, o host.Observer) (*host.Data, error) {
 func (a *app) exactCommand() *cobra.Command {
 	var files []string
 	var from dataFlags
+	var bindings host.Bindings
 	cmd := &cobra.Command{
 		Use:   "exact [SQL]",
 		Short: "Compute the true answers from the data",
@@ -55,16 +56,17 @@ func (a *app) exactCommand() *cobra.Command {
 			if err := checkQueries(args, files, from.sources); err != nil {
 				return err
 			}
-			return a.exact(cmd.Context(), args, files, from)
+			return a.exact(cmd.Context(), args, files, from, bindings)
 		},
 	}
 	cmd.Flags().SortFlags = false
 	cmd.Flags().StringArrayVarP(&files, "file", "f", nil, "a `FILE` of queries, or - for standard input; may be repeated")
+	addBindingFlags(cmd, &bindings)
 	from.addTo(cmd)
 	return cmd
 }
 
-func (a *app) exact(ctx context.Context, args, files []string, from dataFlags) error {
+func (a *app) exact(ctx context.Context, args, files []string, from dataFlags, bindings host.Bindings) error {
 	statements, err := readStatements(ctx, args, files)
 	if err != nil {
 		return err
@@ -75,7 +77,7 @@ func (a *app) exact(ctx context.Context, args, files []string, from dataFlags) e
 	if err != nil {
 		return err
 	}
-	truths, err := answer.Count(ctx, data, statements, func(done int) { r.progress.Set("counting", int64(done), int64(len(statements))) })
+	truths, err := answer.CountWith(ctx, data, statements, bindings, func(done int) { r.progress.Set("counting", int64(done), int64(len(statements))) })
 	if err != nil {
 		return err
 	}
@@ -100,6 +102,9 @@ func (a *app) printTruths(truths []answer.Truth, typed bool) {
 			fmt.Fprintln(a.out, a.style.Bold(ui.Plural(ui.Big(t.Rows), "row")))
 		default:
 			table.Row(t.Name, ui.Big(t.Rows))
+		}
+		for _, c := range t.Counts {
+			table.Row(fmt.Sprintf("%s, column %d: %s", t.Name, c.Column, c.Name), ui.Big(c.Rows))
 		}
 	}
 	table.Print(a.out, a.style)

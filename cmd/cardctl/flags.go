@@ -11,7 +11,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/cardctl/cardctl/cmd/cardctl/internal/answer"
 	"github.com/cardctl/cardctl/framework"
+	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/host"
 	"github.com/cardctl/cardctl/internal/spec"
 	"github.com/cardctl/cardctl/internal/workload"
@@ -50,6 +52,22 @@ func addSourceFlags(cmd *cobra.Command, opts *host.SourceOptions) {
 	flags.StringVar(&opts.DateOrder, "date-order", "", "the `ORDER` of a date's parts: dmy, mdy, ymd")
 	flags.StringArrayVar(&opts.Text, "text", nil, "a `COLUMN` that is text whatever it holds; may be repeated")
 	flags.StringVar(&opts.Schema, "schema", "", "take names and types from the CREATE TABLE statements in `FILE`")
+}
+
+// addBindingFlags adds the flags that give values to a statement's parameters.
+func addBindingFlags(cmd *cobra.Command, b *host.Bindings) {
+	cmd.Flags().Func("param", "the `VALUE` of $1 or of the first ?, without quotes, or NULL; repeat it for the next", func(text string) error {
+		value := column.TextValue(text)
+		if text == "NULL" {
+			value = column.Value{}
+		}
+		b.Params = append(b.Params, value)
+		return nil
+	})
+	cmd.Flags().Func("now", "the `TIME` that now() returns, such as 2025-03-01 or 2025-03-01T12:00:00Z (default the clock's)", func(text string) (err error) {
+		b.Now, err = answer.ParseTime(text)
+		return err
+	})
 }
 
 // openSources finds the tables of SOURCE arguments.

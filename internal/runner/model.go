@@ -74,6 +74,12 @@ func (m *Model) Subplans(ctx context.Context, req framework.Request, sets []quer
 	return m.Estimate(ctx, reqs...)
 }
 
+// Learns reports whether the model takes [Model.Learn].
+func (m *Model) Learns() bool {
+	_, ok := m.model.(framework.Learner)
+	return ok
+}
+
 // Learn returns the parts that the observations change.
 func (m *Model) Learn(ctx context.Context, seen []framework.Observation) ([]framework.Part, error) {
 	learner, ok := m.model.(framework.Learner)

@@ -31,7 +31,7 @@ func New() framework.Estimator { return estimator{} }
 
 // Describe implements [framework.Estimator].
 func (estimator) Describe() framework.Description {
-	return framework.Description{Name: "auto", Summary: "any query, from weighted row samples and exact key degrees", Version: version}
+	return framework.Description{Name: "auto", Summary: "any query, from weighted row samples and exact key degrees", Version: version, Tolerant: true}
 }
 
 // Load implements [framework.Estimator].

@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"context"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/cardctl/cardctl/framework"
@@ -17,8 +18,10 @@ import (
 // Options says what an answer includes.
 type Options struct {
 	host.EstimateOptions
-	Subplans  bool
-	MaxTables int // of a sub-join; 0 for any number
+	host.Bindings // for every statement
+	Subplans      bool
+	MaxTables     int // of a sub-join; 0 for any number
+	MaxSubplans   int // of a statement, which is refused if it has more; 0 for any number
 }
 
 // Line is an estimate or a refusal.
@@ -76,6 +79,7 @@ type Estimate struct {
 	Micros     int64     `json:"micros"`
 	Warnings   []string  `json:"warnings"`
 	Input      Size      `json:"input_rows"`
+	Counts     []Tally   `json:"counts,omitempty"`
 	Explain    []Detail  `json:"explain,omitempty"`
 	Subplans   []Subplan `json:"subplans,omitempty"`
 }
@@ -89,20 +93,44 @@ type Detail struct {
 // Subplan is the estimate of a sub-join, or its refusal.
 type Subplan struct {
 	Tables []string `json:"tables"` // by their aliases
+	Figure
+}
+
+// Tally is the estimate of one of several counts in a select list, or its refusal.
+type Tally struct {
+	Column int    `json:"column"` // its position in the list, from 1
+	Name   string `json:"name"`
+	Figure
+}
+
+// Figure is a further estimate within an answer. Its refusal does not fail the answer.
+type Figure struct {
 	*Size
 	Warnings []string `json:"warnings,omitempty"`
 	Error    *Error   `json:"error,omitempty"`
 }
 
+func figureOf(r framework.Result, err error) Figure {
+	if err != nil {
+		return Figure{Error: errorOf(err)}
+	}
+	return Figure{Size: new(sizeOf(r)), Warnings: r.Warnings}
+}
+
 // Ask returns a line for each statement. The statements share one round trip to
 // the estimator, and its time.
 func Ask(ctx context.Context, m *host.Model, statements []workload.Statement, opts Options) []Line {
+	return AskWith(ctx, m, statements, slices.Repeat([]host.Bindings{opts.Bindings}, len(statements)), opts)
+}
+
+// AskWith is [Ask] for statements that each have their own bindings.
+func AskWith(ctx context.Context, m *host.Model, statements []workload.Statement, bindings []host.Bindings, opts Options) []Line {
 	lines, spent := make([]Line, len(statements)), make([]time.Duration, len(statements))
 	var prepared []*host.Statement
 	var asked []int
 	for i, s := range statements {
 		start := time.Now()
-		if p, err := m.Prepare(s.SQL); err != nil {
+		if p, err := m.PrepareWith(s.SQL, bindings[i]); err != nil {
 			lines[i] = Refusal(s, err)
 		} else {
 			prepared, asked = append(prepared, p), append(asked, i)
@@ -139,6 +167,10 @@ func complete(ctx context.Context, m *host.Model, s *host.Statement, o host.Outc
 	for _, d := range o.Details {
 		e.Explain = append(e.Explain, Detail(d))
 	}
+	for _, c := range s.Counts() {
+		count, err := m.Estimate(ctx, c.Statement, host.EstimateOptions{Confidence: opts.Confidence})
+		e.Counts = append(e.Counts, Tally{Column: c.Column + 1, Name: c.Name, Figure: figureOf(count.Result, err)})
+	}
 	if opts.Subplans {
 		e.Subplans, err = subplans(ctx, m, s, opts)
 	}
@@ -150,6 +182,9 @@ func subplans(ctx context.Context, m *host.Model, s *host.Statement, opts Option
 	if err != nil {
 		return nil, err
 	}
+	if opts.MaxSubplans > 0 && len(sets) > opts.MaxSubplans {
+		return nil, fault.Errorf(fault.Limit, "the query has %d sub-joins, and the limit is %d; ask only for those of fewer tables", len(sets), opts.MaxSubplans)
+	}
 	outcomes, err := m.EstimateSubplans(ctx, s, sets, host.EstimateOptions{Confidence: opts.Confidence})
 	if err != nil {
 		return nil, err
@@ -159,11 +194,7 @@ func subplans(ctx context.Context, m *host.Model, s *host.Statement, opts Option
 		for rel := range sets[i].All {
 			all[i].Tables = append(all[i].Tables, s.Input().From[rel].Alias)
 		}
-		if o.Err != nil {
-			all[i].Error = errorOf(o.Err)
-		} else {
-			all[i].Size, all[i].Warnings = new(sizeOf(o.Result)), o.Result.Warnings
-		}
+		all[i].Figure = figureOf(o.Result, o.Err)
 	}
 	return all, nil
 }

@@ -80,7 +80,7 @@ func QError(estimate, truth float64) float64 {
 	return max(estimate/truth, truth/estimate)
 }
 
-// PrintDetails writes an estimate's explanation and its sub-joins, if it has any.
+// PrintDetails writes an estimate's counts, its explanation and its sub-joins, if it has any.
 func (l Line) PrintDetails(w io.Writer, style ui.Style, named bool) {
 	how := ui.NewTable("estimator", l.Estimator)
 	if len(l.Explain) > 0 {
@@ -91,13 +91,13 @@ func (l Line) PrintDetails(w io.Writer, style ui.Style, named bool) {
 	}
 	joins := ui.NewTable("sub-join", "estimate>", "interval>", "note")
 	for _, s := range l.Subplans {
-		if tables := strings.Join(s.Tables, ", "); s.Error != nil {
-			joins.Row(tables, "", "", s.Error.Message)
-		} else {
-			joins.Row(tables, ui.Rows(s.Rows), s.interval(), strings.Join(s.Warnings, "; "))
-		}
+		s.addTo(joins, strings.Join(s.Tables, ", "))
 	}
-	for _, table := range []*ui.Table{how, joins} {
+	counts := ui.NewTable("column", "estimate>", "interval>", "note")
+	for _, c := range l.Counts {
+		c.addTo(counts, fmt.Sprint(c.Column, ": ", c.Name))
+	}
+	for _, table := range []*ui.Table{counts, how, joins} {
 		if table.Empty() {
 			continue
 		}
@@ -105,5 +105,13 @@ func (l Line) PrintDetails(w io.Writer, style ui.Style, named bool) {
 			fmt.Fprintln(w, style.Bold(ui.Printable(l.Name)))
 		}
 		table.Print(w, style)
+	}
+}
+
+func (f Figure) addTo(table *ui.Table, label string) {
+	if f.Error != nil {
+		table.Row(label, "", "", f.Error.Message)
+	} else {
+		table.Row(label, ui.Rows(f.Rows), f.interval(), strings.Join(f.Warnings, "; "))
 	}
 }

@@ -11,18 +11,31 @@ import (
 
 // Truth is a true answer or a refusal.
 type Truth struct {
-	Name     string   `json:"name"`
-	Rows     *big.Int `json:"rows,omitempty"`
-	Warnings []string `json:"warnings,omitempty"`
-	Error    *Error   `json:"error,omitempty"`
+	Name     string      `json:"name"`
+	Rows     *big.Int    `json:"rows,omitempty"`
+	Counts   []TrueCount `json:"counts,omitempty"`
+	Warnings []string    `json:"warnings,omitempty"`
+	Error    *Error      `json:"error,omitempty"`
+}
+
+// TrueCount is the value of one of several counts in a select list.
+type TrueCount struct {
+	Column int      `json:"column"` // its position in the list, from 1
+	Name   string   `json:"name"`
+	Rows   *big.Int `json:"rows"`
 }
 
 // Count returns the truth for each statement, and says before each how many are
 // done. It fails only if a table cannot be read, or if it is cancelled.
 func Count(ctx context.Context, data *host.Data, statements []workload.Statement, progress func(done int)) ([]Truth, error) {
+	return CountWith(ctx, data, statements, host.Bindings{}, progress)
+}
+
+// CountWith is [Count] for statements with parameters.
+func CountWith(ctx context.Context, data *host.Data, statements []workload.Statement, b host.Bindings, progress func(done int)) ([]Truth, error) {
 	prepared, errs := make([]*host.Statement, len(statements)), make([]error, len(statements))
 	for i, s := range statements {
-		if prepared[i], errs[i] = data.Prepare(ctx, s.SQL); host.IsReadError(errs[i]) {
+		if prepared[i], errs[i] = data.PrepareWith(ctx, s.SQL, b); host.IsReadError(errs[i]) {
 			return nil, errs[i]
 		}
 	}
@@ -35,8 +48,7 @@ func Count(ctx context.Context, data *host.Data, statements []workload.Statement
 		progress(i)
 		truths[i].Name = s.Name
 		if errs[i] == nil {
-			truths[i].Warnings = prepared[i].Warnings()
-			truths[i].Rows, errs[i] = data.Exact(ctx, prepared[i].Query())
+			errs[i] = truths[i].count(ctx, data, prepared[i])
 		}
 		if err := ctx.Err(); err != nil {
 			return nil, err
@@ -46,4 +58,17 @@ func Count(ctx context.Context, data *host.Data, statements []workload.Statement
 		}
 	}
 	return truths, nil
+}
+
+func (t *Truth) count(ctx context.Context, data *host.Data, s *host.Statement) (err error) {
+	for _, c := range s.Counts() {
+		rows, err := data.Exact(ctx, c.Statement.Query())
+		if err != nil {
+			return err
+		}
+		t.Counts = append(t.Counts, TrueCount{Column: c.Column + 1, Name: c.Name, Rows: rows})
+	}
+	t.Warnings = s.Warnings()
+	t.Rows, err = data.Exact(ctx, s.Query())
+	return err
 }
