@@ -39,7 +39,8 @@ type SourceState = dataset.State
 const (
 	Current = dataset.Current
 	Changed = dataset.Changed
-	Gone    = dataset.Gone // it cannot be read again
+	Behind  = dataset.Updated // it is as the build saw it, and lacks the rows of an [Update]
+	Gone    = dataset.Gone    // it cannot be read again
 )
 
 // State looks at the table's source, without reading it.

@@ -53,6 +53,7 @@ alone it estimates how many rows a SQL query returns, with an interval.`,
 		a.verifyCommand(),
 		a.dropCommand(),
 		a.refreshCommand(),
+		a.updateCommand(),
 		a.versionCommand(),
 	)
 	return root

@@ -31,7 +31,8 @@ func DialOptions() []grpc.DialOption {
 }
 
 // Connect is for hosts. It returns the estimator at the other end of conn,
-// whose models are [RemoteModel]s.
+// whose models are [RemoteModel]s. It is a framework.Updater, which refuses if
+// the plugin's is not.
 func Connect(ctx context.Context, conn grpc.ClientConnInterface) (framework.Estimator, error) {
 	client, err := rpc.Connect(ctx, conn)
 	if err != nil {

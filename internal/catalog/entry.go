@@ -19,11 +19,13 @@ type Table struct {
 	Source json.RawMessage `json:"source,omitempty"`
 	// Stamp changes when the source does.
 	Stamp string `json:"stamp,omitempty"`
+	// Updated says that rows were inserted or deleted since the source was read.
+	Updated bool `json:"updated,omitempty"`
 }
 
 // Same reports whether two records are known to be of the same data.
 func (t Table) Same(u Table) bool {
-	return t.Stamp != "" && t.Stamp == u.Stamp && bytes.Equal(t.Source, u.Source) && slices.Equal(t.Fields, u.Fields)
+	return t.Stamp != "" && t.Stamp == u.Stamp && !t.Updated && !u.Updated && bytes.Equal(t.Source, u.Source) && slices.Equal(t.Fields, u.Fields)
 }
 
 // Overlay returns the tables of both lists. One of top takes the place of one

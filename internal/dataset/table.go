@@ -32,7 +32,8 @@ type State string
 const (
 	Current State = "current"
 	Changed State = "changed"
-	Gone    State = "gone" // it cannot be read again
+	Updated State = "updated" // it is as it was read, and the record has moved on
+	Gone    State = "gone"    // it cannot be read again
 )
 
 // Table is a table that is read when it is first needed, and then kept.
@@ -83,6 +84,8 @@ func (t *Table) State() State {
 		return Gone
 	case stamp != t.recorded.Stamp:
 		return Changed
+	case t.recorded.Updated:
+		return Updated
 	default:
 		return Current
 	}
@@ -92,7 +95,7 @@ func (t *Table) State() State {
 func (t *Table) record(ctx context.Context) (catalog.Table, error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if !t.whole && t.recorded != nil && t.State() != Changed {
+	if !t.whole && t.recorded != nil && slices.Contains([]State{Current, Gone}, t.State()) {
 		return *t.recorded, nil
 	}
 	if t.surveyed != nil {

@@ -35,7 +35,7 @@ type Config struct {
 
 	StartTimeout    time.Duration // until it has described itself; 15 s if zero
 	EstimateTimeout time.Duration // for a load, or a round trip of estimates; 30 s if zero
-	BuildTimeout    time.Duration // for a build, or for learning; none if zero
+	BuildTimeout    time.Duration // for a build, an update or learning; none if zero
 	CloseTimeout    time.Duration // for it to exit when asked; 2 s if zero
 }
 
@@ -180,13 +180,26 @@ type estimator struct {
 
 func (e estimator) Describe() framework.Description { return e.description }
 
-func (e estimator) Build(ctx context.Context, req framework.BuildRequest) (synopsis framework.Synopsis, err error) {
+func (e estimator) Build(ctx context.Context, req framework.BuildRequest) (framework.Synopsis, error) {
+	return e.synopsis(ctx, func(ctx context.Context, remote framework.Estimator) (framework.Synopsis, error) {
+		return remote.Build(ctx, req)
+	})
+}
+
+func (e estimator) Update(ctx context.Context, req framework.UpdateRequest) (framework.Synopsis, error) {
+	return e.synopsis(ctx, func(ctx context.Context, remote framework.Estimator) (framework.Synopsis, error) {
+		return remote.(framework.Updater).Update(ctx, req)
+	})
+}
+
+// synopsis runs a call that makes one. It is not tried again.
+func (e estimator) synopsis(ctx context.Context, call func(context.Context, framework.Estimator) (framework.Synopsis, error)) (synopsis framework.Synopsis, err error) {
 	in, err := e.plugin.running(ctx)
 	if err != nil {
 		return synopsis, err
 	}
 	err = in.call(ctx, e.plugin.config.BuildTimeout, func(ctx context.Context) (err error) {
-		synopsis, err = in.estimator.Build(ctx, req)
+		synopsis, err = call(ctx, in.estimator)
 		return err
 	})
 	if err == nil {

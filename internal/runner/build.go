@@ -35,6 +35,19 @@ func Build(ctx context.Context, est framework.Estimator, req framework.BuildRequ
 	return synopsis, nil
 }
 
+// Update runs an update, if the estimator takes them.
+func Update(ctx context.Context, est framework.Estimator, req framework.UpdateRequest) (framework.Synopsis, error) {
+	updater, ok := est.(framework.Updater)
+	if !ok {
+		return framework.Synopsis{}, fault.Errorf(fault.Unsupported, "its estimator does not take updates")
+	}
+	synopsis, err := updater.Update(ctx, req)
+	if err != nil {
+		return framework.Synopsis{}, err
+	}
+	return synopsis, CheckParts(est.Describe(), req.Budget, synopsis.Parts)
+}
+
 // CheckParts refuses a synopsis that repeats a name or overruns its budget.
 func CheckParts(d framework.Description, budget framework.Budget, parts []framework.Part) error {
 	names := make(map[string]bool, len(parts))

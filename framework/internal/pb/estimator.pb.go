@@ -1086,6 +1086,8 @@ type Description struct {
 	Trains        bool                   `protobuf:"varint,5,opt,name=trains" json:"trains,omitempty"`
 	Additive      bool                   `protobuf:"varint,6,opt,name=additive" json:"additive,omitempty"`
 	Unbounded     bool                   `protobuf:"varint,7,opt,name=unbounded" json:"unbounded,omitempty"`
+	Tolerant      bool                   `protobuf:"varint,8,opt,name=tolerant" json:"tolerant,omitempty"`
+	Updates       bool                   `protobuf:"varint,9,opt,name=updates" json:"updates,omitempty"` // it serves Update
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1165,6 +1167,20 @@ func (x *Description) GetAdditive() bool {
 func (x *Description) GetUnbounded() bool {
 	if x != nil {
 		return x.Unbounded
+	}
+	return false
+}
+
+func (x *Description) GetTolerant() bool {
+	if x != nil {
+		return x.Tolerant
+	}
+	return false
+}
+
+func (x *Description) GetUpdates() bool {
+	if x != nil {
+		return x.Updates
 	}
 	return false
 }
@@ -3343,6 +3359,74 @@ func (x *PartReply) GetData() []byte {
 	return nil
 }
 
+type UpdateRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Stored        *LoadRequest           `protobuf:"bytes,1,opt,name=stored" json:"stored,omitempty"` // its parts have their data, and it names no model
+	Budget        *Budget                `protobuf:"bytes,2,opt,name=budget" json:"budget,omitempty"`
+	Inserted      *Table                 `protobuf:"bytes,3,opt,name=inserted" json:"inserted,omitempty"`
+	Deleted       *Table                 `protobuf:"bytes,4,opt,name=deleted" json:"deleted,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *UpdateRequest) Reset() {
+	*x = UpdateRequest{}
+	mi := &file_estimator_proto_msgTypes[48]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *UpdateRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*UpdateRequest) ProtoMessage() {}
+
+func (x *UpdateRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_estimator_proto_msgTypes[48]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use UpdateRequest.ProtoReflect.Descriptor instead.
+func (*UpdateRequest) Descriptor() ([]byte, []int) {
+	return file_estimator_proto_rawDescGZIP(), []int{48}
+}
+
+func (x *UpdateRequest) GetStored() *LoadRequest {
+	if x != nil {
+		return x.Stored
+	}
+	return nil
+}
+
+func (x *UpdateRequest) GetBudget() *Budget {
+	if x != nil {
+		return x.Budget
+	}
+	return nil
+}
+
+func (x *UpdateRequest) GetInserted() *Table {
+	if x != nil {
+		return x.Inserted
+	}
+	return nil
+}
+
+func (x *UpdateRequest) GetDeleted() *Table {
+	if x != nil {
+		return x.Deleted
+	}
+	return nil
+}
+
 type Request struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Query         *Query                 `protobuf:"bytes,1,opt,name=query" json:"query,omitempty"`
@@ -3354,7 +3438,7 @@ type Request struct {
 
 func (x *Request) Reset() {
 	*x = Request{}
-	mi := &file_estimator_proto_msgTypes[48]
+	mi := &file_estimator_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3366,7 +3450,7 @@ func (x *Request) String() string {
 func (*Request) ProtoMessage() {}
 
 func (x *Request) ProtoReflect() protoreflect.Message {
-	mi := &file_estimator_proto_msgTypes[48]
+	mi := &file_estimator_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3379,7 +3463,7 @@ func (x *Request) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Request.ProtoReflect.Descriptor instead.
 func (*Request) Descriptor() ([]byte, []int) {
-	return file_estimator_proto_rawDescGZIP(), []int{48}
+	return file_estimator_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *Request) GetQuery() *Query {
@@ -3412,7 +3496,7 @@ type EstimateCall struct {
 
 func (x *EstimateCall) Reset() {
 	*x = EstimateCall{}
-	mi := &file_estimator_proto_msgTypes[49]
+	mi := &file_estimator_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3424,7 +3508,7 @@ func (x *EstimateCall) String() string {
 func (*EstimateCall) ProtoMessage() {}
 
 func (x *EstimateCall) ProtoReflect() protoreflect.Message {
-	mi := &file_estimator_proto_msgTypes[49]
+	mi := &file_estimator_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3437,7 +3521,7 @@ func (x *EstimateCall) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EstimateCall.ProtoReflect.Descriptor instead.
 func (*EstimateCall) Descriptor() ([]byte, []int) {
-	return file_estimator_proto_rawDescGZIP(), []int{49}
+	return file_estimator_proto_rawDescGZIP(), []int{50}
 }
 
 func (x *EstimateCall) GetRequests() []*Request {
@@ -3457,7 +3541,7 @@ type SubplansCall struct {
 
 func (x *SubplansCall) Reset() {
 	*x = SubplansCall{}
-	mi := &file_estimator_proto_msgTypes[50]
+	mi := &file_estimator_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3469,7 +3553,7 @@ func (x *SubplansCall) String() string {
 func (*SubplansCall) ProtoMessage() {}
 
 func (x *SubplansCall) ProtoReflect() protoreflect.Message {
-	mi := &file_estimator_proto_msgTypes[50]
+	mi := &file_estimator_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3482,7 +3566,7 @@ func (x *SubplansCall) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SubplansCall.ProtoReflect.Descriptor instead.
 func (*SubplansCall) Descriptor() ([]byte, []int) {
-	return file_estimator_proto_rawDescGZIP(), []int{50}
+	return file_estimator_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *SubplansCall) GetRequest() *Request {
@@ -3510,7 +3594,7 @@ type Observation struct {
 
 func (x *Observation) Reset() {
 	*x = Observation{}
-	mi := &file_estimator_proto_msgTypes[51]
+	mi := &file_estimator_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3522,7 +3606,7 @@ func (x *Observation) String() string {
 func (*Observation) ProtoMessage() {}
 
 func (x *Observation) ProtoReflect() protoreflect.Message {
-	mi := &file_estimator_proto_msgTypes[51]
+	mi := &file_estimator_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3535,7 +3619,7 @@ func (x *Observation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Observation.ProtoReflect.Descriptor instead.
 func (*Observation) Descriptor() ([]byte, []int) {
-	return file_estimator_proto_rawDescGZIP(), []int{51}
+	return file_estimator_proto_rawDescGZIP(), []int{52}
 }
 
 func (x *Observation) GetQuery() *Query {
@@ -3568,7 +3652,7 @@ type LearnCall struct {
 
 func (x *LearnCall) Reset() {
 	*x = LearnCall{}
-	mi := &file_estimator_proto_msgTypes[52]
+	mi := &file_estimator_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3580,7 +3664,7 @@ func (x *LearnCall) String() string {
 func (*LearnCall) ProtoMessage() {}
 
 func (x *LearnCall) ProtoReflect() protoreflect.Message {
-	mi := &file_estimator_proto_msgTypes[52]
+	mi := &file_estimator_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3593,7 +3677,7 @@ func (x *LearnCall) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LearnCall.ProtoReflect.Descriptor instead.
 func (*LearnCall) Descriptor() ([]byte, []int) {
-	return file_estimator_proto_rawDescGZIP(), []int{52}
+	return file_estimator_proto_rawDescGZIP(), []int{53}
 }
 
 func (x *LearnCall) GetSeen() []*Observation {
@@ -3618,7 +3702,7 @@ type Question struct {
 
 func (x *Question) Reset() {
 	*x = Question{}
-	mi := &file_estimator_proto_msgTypes[53]
+	mi := &file_estimator_proto_msgTypes[54]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3630,7 +3714,7 @@ func (x *Question) String() string {
 func (*Question) ProtoMessage() {}
 
 func (x *Question) ProtoReflect() protoreflect.Message {
-	mi := &file_estimator_proto_msgTypes[53]
+	mi := &file_estimator_proto_msgTypes[54]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3643,7 +3727,7 @@ func (x *Question) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Question.ProtoReflect.Descriptor instead.
 func (*Question) Descriptor() ([]byte, []int) {
-	return file_estimator_proto_rawDescGZIP(), []int{53}
+	return file_estimator_proto_rawDescGZIP(), []int{54}
 }
 
 func (x *Question) GetModel() uint64 {
@@ -3719,7 +3803,7 @@ type Interval struct {
 
 func (x *Interval) Reset() {
 	*x = Interval{}
-	mi := &file_estimator_proto_msgTypes[54]
+	mi := &file_estimator_proto_msgTypes[55]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3731,7 +3815,7 @@ func (x *Interval) String() string {
 func (*Interval) ProtoMessage() {}
 
 func (x *Interval) ProtoReflect() protoreflect.Message {
-	mi := &file_estimator_proto_msgTypes[54]
+	mi := &file_estimator_proto_msgTypes[55]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3744,7 +3828,7 @@ func (x *Interval) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Interval.ProtoReflect.Descriptor instead.
 func (*Interval) Descriptor() ([]byte, []int) {
-	return file_estimator_proto_rawDescGZIP(), []int{54}
+	return file_estimator_proto_rawDescGZIP(), []int{55}
 }
 
 func (x *Interval) GetLow() float64 {
@@ -3771,7 +3855,7 @@ type Detail struct {
 
 func (x *Detail) Reset() {
 	*x = Detail{}
-	mi := &file_estimator_proto_msgTypes[55]
+	mi := &file_estimator_proto_msgTypes[56]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3783,7 +3867,7 @@ func (x *Detail) String() string {
 func (*Detail) ProtoMessage() {}
 
 func (x *Detail) ProtoReflect() protoreflect.Message {
-	mi := &file_estimator_proto_msgTypes[55]
+	mi := &file_estimator_proto_msgTypes[56]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3796,7 +3880,7 @@ func (x *Detail) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Detail.ProtoReflect.Descriptor instead.
 func (*Detail) Descriptor() ([]byte, []int) {
-	return file_estimator_proto_rawDescGZIP(), []int{55}
+	return file_estimator_proto_rawDescGZIP(), []int{56}
 }
 
 func (x *Detail) GetName() string {
@@ -3829,7 +3913,7 @@ type Outcome struct {
 
 func (x *Outcome) Reset() {
 	*x = Outcome{}
-	mi := &file_estimator_proto_msgTypes[56]
+	mi := &file_estimator_proto_msgTypes[57]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3841,7 +3925,7 @@ func (x *Outcome) String() string {
 func (*Outcome) ProtoMessage() {}
 
 func (x *Outcome) ProtoReflect() protoreflect.Message {
-	mi := &file_estimator_proto_msgTypes[56]
+	mi := &file_estimator_proto_msgTypes[57]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3854,7 +3938,7 @@ func (x *Outcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Outcome.ProtoReflect.Descriptor instead.
 func (*Outcome) Descriptor() ([]byte, []int) {
-	return file_estimator_proto_rawDescGZIP(), []int{56}
+	return file_estimator_proto_rawDescGZIP(), []int{57}
 }
 
 func (x *Outcome) GetFault() *Fault {
@@ -3917,7 +4001,7 @@ type Answer struct {
 
 func (x *Answer) Reset() {
 	*x = Answer{}
-	mi := &file_estimator_proto_msgTypes[57]
+	mi := &file_estimator_proto_msgTypes[58]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3929,7 +4013,7 @@ func (x *Answer) String() string {
 func (*Answer) ProtoMessage() {}
 
 func (x *Answer) ProtoReflect() protoreflect.Message {
-	mi := &file_estimator_proto_msgTypes[57]
+	mi := &file_estimator_proto_msgTypes[58]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3942,7 +4026,7 @@ func (x *Answer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answer.ProtoReflect.Descriptor instead.
 func (*Answer) Descriptor() ([]byte, []int) {
-	return file_estimator_proto_rawDescGZIP(), []int{57}
+	return file_estimator_proto_rawDescGZIP(), []int{58}
 }
 
 func (x *Answer) GetFault() *Fault {
@@ -4039,7 +4123,7 @@ const file_estimator_proto_rawDesc = "" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04help\x18\x02 \x01(\tR\x04help\x12#\n" +
 	"\rdefault_value\x18\x03 \x01(\tR\fdefaultValue\x12\x18\n" +
-	"\achoices\x18\x04 \x03(\tR\achoices\"\xdc\x01\n" +
+	"\achoices\x18\x04 \x03(\tR\achoices\"\x92\x02\n" +
 	"\vDescription\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
 	"\asummary\x18\x02 \x01(\tR\asummary\x12\x18\n" +
@@ -4047,7 +4131,9 @@ const file_estimator_proto_rawDesc = "" +
 	"\aoptions\x18\x04 \x03(\v2\x19.cardctl.plugin.v1.OptionR\aoptions\x12\x16\n" +
 	"\x06trains\x18\x05 \x01(\bR\x06trains\x12\x1a\n" +
 	"\badditive\x18\x06 \x01(\bR\badditive\x12\x1c\n" +
-	"\tunbounded\x18\a \x01(\bR\tunbounded\"H\n" +
+	"\tunbounded\x18\a \x01(\bR\tunbounded\x12\x1a\n" +
+	"\btolerant\x18\b \x01(\bR\btolerant\x12\x18\n" +
+	"\aupdates\x18\t \x01(\bR\aupdates\"H\n" +
 	"\x06Budget\x12\x14\n" +
 	"\x05bytes\x18\x01 \x01(\x03R\x05bytes\x12\x14\n" +
 	"\x05share\x18\x02 \x01(\x01R\x05share\x12\x12\n" +
@@ -4200,7 +4286,12 @@ const file_estimator_proto_rawDesc = "" +
 	"\x04step\"O\n" +
 	"\tPartReply\x12.\n" +
 	"\x05fault\x18\x01 \x01(\v2\x18.cardctl.plugin.v1.FaultR\x05fault\x12\x12\n" +
-	"\x04data\x18\x02 \x01(\fR\x04data\"s\n" +
+	"\x04data\x18\x02 \x01(\fR\x04data\"\xe4\x01\n" +
+	"\rUpdateRequest\x126\n" +
+	"\x06stored\x18\x01 \x01(\v2\x1e.cardctl.plugin.v1.LoadRequestR\x06stored\x121\n" +
+	"\x06budget\x18\x02 \x01(\v2\x19.cardctl.plugin.v1.BudgetR\x06budget\x124\n" +
+	"\binserted\x18\x03 \x01(\v2\x18.cardctl.plugin.v1.TableR\binserted\x122\n" +
+	"\adeleted\x18\x04 \x01(\v2\x18.cardctl.plugin.v1.TableR\adeleted\"s\n" +
 	"\aRequest\x12.\n" +
 	"\x05query\x18\x01 \x01(\v2\x18.cardctl.plugin.v1.QueryR\x05query\x12\x1e\n" +
 	"\n" +
@@ -4262,12 +4353,13 @@ const file_estimator_proto_rawDesc = "" +
 	"\tJOIN_FULL\x10\x02\x12\r\n" +
 	"\tJOIN_SEMI\x10\x03\x12\r\n" +
 	"\tJOIN_ANTI\x10\x04\x12\r\n" +
-	"\tJOIN_MARK\x10\x052\x9b\x02\n" +
+	"\tJOIN_MARK\x10\x052\xdd\x02\n" +
 	"\tEstimator\x12N\n" +
 	"\bDescribe\x12\".cardctl.plugin.v1.DescribeRequest\x1a\x1e.cardctl.plugin.v1.Description\x12?\n" +
 	"\x05Build\x12\x18.cardctl.plugin.v1.Frame\x1a\x18.cardctl.plugin.v1.Frame(\x010\x01\x12>\n" +
 	"\x04Load\x12\x18.cardctl.plugin.v1.Frame\x1a\x18.cardctl.plugin.v1.Frame(\x010\x01\x12=\n" +
-	"\x03Ask\x12\x18.cardctl.plugin.v1.Frame\x1a\x18.cardctl.plugin.v1.Frame(\x010\x01B9Z0github.com/cardctl/cardctl/framework/internal/pb\x92\x03\x04\b\x02 \x03b\beditionsp\xe8\a"
+	"\x03Ask\x12\x18.cardctl.plugin.v1.Frame\x1a\x18.cardctl.plugin.v1.Frame(\x010\x01\x12@\n" +
+	"\x06Update\x12\x18.cardctl.plugin.v1.Frame\x1a\x18.cardctl.plugin.v1.Frame(\x010\x01B9Z0github.com/cardctl/cardctl/framework/internal/pb\x92\x03\x04\b\x02 \x03b\beditionsp\xe8\a"
 
 var (
 	file_estimator_proto_rawDescOnce sync.Once
@@ -4282,7 +4374,7 @@ func file_estimator_proto_rawDescGZIP() []byte {
 }
 
 var file_estimator_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_estimator_proto_msgTypes = make([]protoimpl.MessageInfo, 60)
+var file_estimator_proto_msgTypes = make([]protoimpl.MessageInfo, 61)
 var file_estimator_proto_goTypes = []any{
 	(Kind)(0),               // 0: cardctl.plugin.v1.Kind
 	(Join)(0),               // 1: cardctl.plugin.v1.Join
@@ -4334,18 +4426,19 @@ var file_estimator_proto_goTypes = []any{
 	(*Loaded)(nil),          // 47: cardctl.plugin.v1.Loaded
 	(*LoadStep)(nil),        // 48: cardctl.plugin.v1.LoadStep
 	(*PartReply)(nil),       // 49: cardctl.plugin.v1.PartReply
-	(*Request)(nil),         // 50: cardctl.plugin.v1.Request
-	(*EstimateCall)(nil),    // 51: cardctl.plugin.v1.EstimateCall
-	(*SubplansCall)(nil),    // 52: cardctl.plugin.v1.SubplansCall
-	(*Observation)(nil),     // 53: cardctl.plugin.v1.Observation
-	(*LearnCall)(nil),       // 54: cardctl.plugin.v1.LearnCall
-	(*Question)(nil),        // 55: cardctl.plugin.v1.Question
-	(*Interval)(nil),        // 56: cardctl.plugin.v1.Interval
-	(*Detail)(nil),          // 57: cardctl.plugin.v1.Detail
-	(*Outcome)(nil),         // 58: cardctl.plugin.v1.Outcome
-	(*Answer)(nil),          // 59: cardctl.plugin.v1.Answer
-	nil,                     // 60: cardctl.plugin.v1.BuildRequest.OptionsEntry
-	nil,                     // 61: cardctl.plugin.v1.LoadRequest.OptionsEntry
+	(*UpdateRequest)(nil),   // 50: cardctl.plugin.v1.UpdateRequest
+	(*Request)(nil),         // 51: cardctl.plugin.v1.Request
+	(*EstimateCall)(nil),    // 52: cardctl.plugin.v1.EstimateCall
+	(*SubplansCall)(nil),    // 53: cardctl.plugin.v1.SubplansCall
+	(*Observation)(nil),     // 54: cardctl.plugin.v1.Observation
+	(*LearnCall)(nil),       // 55: cardctl.plugin.v1.LearnCall
+	(*Question)(nil),        // 56: cardctl.plugin.v1.Question
+	(*Interval)(nil),        // 57: cardctl.plugin.v1.Interval
+	(*Detail)(nil),          // 58: cardctl.plugin.v1.Detail
+	(*Outcome)(nil),         // 59: cardctl.plugin.v1.Outcome
+	(*Answer)(nil),          // 60: cardctl.plugin.v1.Answer
+	nil,                     // 61: cardctl.plugin.v1.BuildRequest.OptionsEntry
+	nil,                     // 62: cardctl.plugin.v1.LoadRequest.OptionsEntry
 }
 var file_estimator_proto_depIdxs = []int32{
 	0,  // 0: cardctl.plugin.v1.Field.kind:type_name -> cardctl.plugin.v1.Kind
@@ -4368,7 +4461,7 @@ var file_estimator_proto_depIdxs = []int32{
 	19, // 17: cardctl.plugin.v1.Link.from_columns:type_name -> cardctl.plugin.v1.Columns
 	19, // 18: cardctl.plugin.v1.Link.to_columns:type_name -> cardctl.plugin.v1.Columns
 	5,  // 19: cardctl.plugin.v1.BuildRequest.tables:type_name -> cardctl.plugin.v1.Schema
-	60, // 20: cardctl.plugin.v1.BuildRequest.options:type_name -> cardctl.plugin.v1.BuildRequest.OptionsEntry
+	61, // 20: cardctl.plugin.v1.BuildRequest.options:type_name -> cardctl.plugin.v1.BuildRequest.OptionsEntry
 	17, // 21: cardctl.plugin.v1.BuildRequest.budget:type_name -> cardctl.plugin.v1.Budget
 	18, // 22: cardctl.plugin.v1.BuildRequest.shapes:type_name -> cardctl.plugin.v1.Shape
 	20, // 23: cardctl.plugin.v1.BuildRequest.links:type_name -> cardctl.plugin.v1.Link
@@ -4409,39 +4502,45 @@ var file_estimator_proto_depIdxs = []int32{
 	42, // 58: cardctl.plugin.v1.Fetch.keys:type_name -> cardctl.plugin.v1.Values
 	43, // 59: cardctl.plugin.v1.Fetch.ranks:type_name -> cardctl.plugin.v1.Ranks
 	26, // 60: cardctl.plugin.v1.ScanCall.port:type_name -> cardctl.plugin.v1.Port
-	61, // 61: cardctl.plugin.v1.LoadRequest.options:type_name -> cardctl.plugin.v1.LoadRequest.OptionsEntry
+	62, // 61: cardctl.plugin.v1.LoadRequest.options:type_name -> cardctl.plugin.v1.LoadRequest.OptionsEntry
 	5,  // 62: cardctl.plugin.v1.LoadRequest.tables:type_name -> cardctl.plugin.v1.Schema
 	22, // 63: cardctl.plugin.v1.LoadRequest.parts:type_name -> cardctl.plugin.v1.Part
 	47, // 64: cardctl.plugin.v1.LoadStep.loaded:type_name -> cardctl.plugin.v1.Loaded
 	3,  // 65: cardctl.plugin.v1.LoadStep.fault:type_name -> cardctl.plugin.v1.Fault
 	3,  // 66: cardctl.plugin.v1.PartReply.fault:type_name -> cardctl.plugin.v1.Fault
-	13, // 67: cardctl.plugin.v1.Request.query:type_name -> cardctl.plugin.v1.Query
-	50, // 68: cardctl.plugin.v1.EstimateCall.requests:type_name -> cardctl.plugin.v1.Request
-	50, // 69: cardctl.plugin.v1.SubplansCall.request:type_name -> cardctl.plugin.v1.Request
-	13, // 70: cardctl.plugin.v1.Observation.query:type_name -> cardctl.plugin.v1.Query
-	53, // 71: cardctl.plugin.v1.LearnCall.seen:type_name -> cardctl.plugin.v1.Observation
-	51, // 72: cardctl.plugin.v1.Question.estimate:type_name -> cardctl.plugin.v1.EstimateCall
-	52, // 73: cardctl.plugin.v1.Question.subplans:type_name -> cardctl.plugin.v1.SubplansCall
-	54, // 74: cardctl.plugin.v1.Question.learn:type_name -> cardctl.plugin.v1.LearnCall
-	3,  // 75: cardctl.plugin.v1.Outcome.fault:type_name -> cardctl.plugin.v1.Fault
-	56, // 76: cardctl.plugin.v1.Outcome.interval:type_name -> cardctl.plugin.v1.Interval
-	57, // 77: cardctl.plugin.v1.Outcome.details:type_name -> cardctl.plugin.v1.Detail
-	3,  // 78: cardctl.plugin.v1.Answer.fault:type_name -> cardctl.plugin.v1.Fault
-	58, // 79: cardctl.plugin.v1.Answer.outcomes:type_name -> cardctl.plugin.v1.Outcome
-	22, // 80: cardctl.plugin.v1.Answer.parts:type_name -> cardctl.plugin.v1.Part
-	14, // 81: cardctl.plugin.v1.Estimator.Describe:input_type -> cardctl.plugin.v1.DescribeRequest
-	2,  // 82: cardctl.plugin.v1.Estimator.Build:input_type -> cardctl.plugin.v1.Frame
-	2,  // 83: cardctl.plugin.v1.Estimator.Load:input_type -> cardctl.plugin.v1.Frame
-	2,  // 84: cardctl.plugin.v1.Estimator.Ask:input_type -> cardctl.plugin.v1.Frame
-	16, // 85: cardctl.plugin.v1.Estimator.Describe:output_type -> cardctl.plugin.v1.Description
-	2,  // 86: cardctl.plugin.v1.Estimator.Build:output_type -> cardctl.plugin.v1.Frame
-	2,  // 87: cardctl.plugin.v1.Estimator.Load:output_type -> cardctl.plugin.v1.Frame
-	2,  // 88: cardctl.plugin.v1.Estimator.Ask:output_type -> cardctl.plugin.v1.Frame
-	85, // [85:89] is the sub-list for method output_type
-	81, // [81:85] is the sub-list for method input_type
-	81, // [81:81] is the sub-list for extension type_name
-	81, // [81:81] is the sub-list for extension extendee
-	0,  // [0:81] is the sub-list for field type_name
+	46, // 67: cardctl.plugin.v1.UpdateRequest.stored:type_name -> cardctl.plugin.v1.LoadRequest
+	17, // 68: cardctl.plugin.v1.UpdateRequest.budget:type_name -> cardctl.plugin.v1.Budget
+	6,  // 69: cardctl.plugin.v1.UpdateRequest.inserted:type_name -> cardctl.plugin.v1.Table
+	6,  // 70: cardctl.plugin.v1.UpdateRequest.deleted:type_name -> cardctl.plugin.v1.Table
+	13, // 71: cardctl.plugin.v1.Request.query:type_name -> cardctl.plugin.v1.Query
+	51, // 72: cardctl.plugin.v1.EstimateCall.requests:type_name -> cardctl.plugin.v1.Request
+	51, // 73: cardctl.plugin.v1.SubplansCall.request:type_name -> cardctl.plugin.v1.Request
+	13, // 74: cardctl.plugin.v1.Observation.query:type_name -> cardctl.plugin.v1.Query
+	54, // 75: cardctl.plugin.v1.LearnCall.seen:type_name -> cardctl.plugin.v1.Observation
+	52, // 76: cardctl.plugin.v1.Question.estimate:type_name -> cardctl.plugin.v1.EstimateCall
+	53, // 77: cardctl.plugin.v1.Question.subplans:type_name -> cardctl.plugin.v1.SubplansCall
+	55, // 78: cardctl.plugin.v1.Question.learn:type_name -> cardctl.plugin.v1.LearnCall
+	3,  // 79: cardctl.plugin.v1.Outcome.fault:type_name -> cardctl.plugin.v1.Fault
+	57, // 80: cardctl.plugin.v1.Outcome.interval:type_name -> cardctl.plugin.v1.Interval
+	58, // 81: cardctl.plugin.v1.Outcome.details:type_name -> cardctl.plugin.v1.Detail
+	3,  // 82: cardctl.plugin.v1.Answer.fault:type_name -> cardctl.plugin.v1.Fault
+	59, // 83: cardctl.plugin.v1.Answer.outcomes:type_name -> cardctl.plugin.v1.Outcome
+	22, // 84: cardctl.plugin.v1.Answer.parts:type_name -> cardctl.plugin.v1.Part
+	14, // 85: cardctl.plugin.v1.Estimator.Describe:input_type -> cardctl.plugin.v1.DescribeRequest
+	2,  // 86: cardctl.plugin.v1.Estimator.Build:input_type -> cardctl.plugin.v1.Frame
+	2,  // 87: cardctl.plugin.v1.Estimator.Load:input_type -> cardctl.plugin.v1.Frame
+	2,  // 88: cardctl.plugin.v1.Estimator.Ask:input_type -> cardctl.plugin.v1.Frame
+	2,  // 89: cardctl.plugin.v1.Estimator.Update:input_type -> cardctl.plugin.v1.Frame
+	16, // 90: cardctl.plugin.v1.Estimator.Describe:output_type -> cardctl.plugin.v1.Description
+	2,  // 91: cardctl.plugin.v1.Estimator.Build:output_type -> cardctl.plugin.v1.Frame
+	2,  // 92: cardctl.plugin.v1.Estimator.Load:output_type -> cardctl.plugin.v1.Frame
+	2,  // 93: cardctl.plugin.v1.Estimator.Ask:output_type -> cardctl.plugin.v1.Frame
+	2,  // 94: cardctl.plugin.v1.Estimator.Update:output_type -> cardctl.plugin.v1.Frame
+	90, // [90:95] is the sub-list for method output_type
+	85, // [85:90] is the sub-list for method input_type
+	85, // [85:85] is the sub-list for extension type_name
+	85, // [85:85] is the sub-list for extension extendee
+	0,  // [0:85] is the sub-list for field type_name
 }
 
 func init() { file_estimator_proto_init() }
@@ -4469,7 +4568,7 @@ func file_estimator_proto_init() {
 		(*LoadStep_Fault)(nil),
 		(*LoadStep_ReadPart)(nil),
 	}
-	file_estimator_proto_msgTypes[53].OneofWrappers = []any{
+	file_estimator_proto_msgTypes[54].OneofWrappers = []any{
 		(*Question_Estimate)(nil),
 		(*Question_Subplans)(nil),
 		(*Question_Learn)(nil),
@@ -4480,7 +4579,7 @@ func file_estimator_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_estimator_proto_rawDesc), len(file_estimator_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   60,
+			NumMessages:   61,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -27,6 +27,7 @@ const (
 	Estimator_Build_FullMethodName    = "/cardctl.plugin.v1.Estimator/Build"
 	Estimator_Load_FullMethodName     = "/cardctl.plugin.v1.Estimator/Load"
 	Estimator_Ask_FullMethodName      = "/cardctl.plugin.v1.Estimator/Ask"
+	Estimator_Update_FullMethodName   = "/cardctl.plugin.v1.Estimator/Update"
 )
 
 // EstimatorClient is the client API for Estimator service.
@@ -44,6 +45,9 @@ type EstimatorClient interface {
 	Load(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[Frame, Frame], error)
 	// The host sends Questions, each after the Answer to the one before.
 	Ask(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[Frame, Frame], error)
+	// Only if the Description has updates. The host sends an UpdateRequest, and
+	// the plugin one BuildStep: the whole synopsis, or a fault.
+	Update(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[Frame, Frame], error)
 }
 
 type estimatorClient struct {
@@ -103,6 +107,19 @@ func (c *estimatorClient) Ask(ctx context.Context, opts ...grpc.CallOption) (grp
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type Estimator_AskClient = grpc.BidiStreamingClient[Frame, Frame]
 
+func (c *estimatorClient) Update(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[Frame, Frame], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &Estimator_ServiceDesc.Streams[3], Estimator_Update_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[Frame, Frame]{ClientStream: stream}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Estimator_UpdateClient = grpc.BidiStreamingClient[Frame, Frame]
+
 // EstimatorServer is the server API for Estimator service.
 // All implementations must embed UnimplementedEstimatorServer
 // for forward compatibility.
@@ -118,6 +135,9 @@ type EstimatorServer interface {
 	Load(grpc.BidiStreamingServer[Frame, Frame]) error
 	// The host sends Questions, each after the Answer to the one before.
 	Ask(grpc.BidiStreamingServer[Frame, Frame]) error
+	// Only if the Description has updates. The host sends an UpdateRequest, and
+	// the plugin one BuildStep: the whole synopsis, or a fault.
+	Update(grpc.BidiStreamingServer[Frame, Frame]) error
 	mustEmbedUnimplementedEstimatorServer()
 }
 
@@ -139,6 +159,9 @@ func (UnimplementedEstimatorServer) Load(grpc.BidiStreamingServer[Frame, Frame])
 }
 func (UnimplementedEstimatorServer) Ask(grpc.BidiStreamingServer[Frame, Frame]) error {
 	return status.Error(codes.Unimplemented, "method Ask not implemented")
+}
+func (UnimplementedEstimatorServer) Update(grpc.BidiStreamingServer[Frame, Frame]) error {
+	return status.Error(codes.Unimplemented, "method Update not implemented")
 }
 func (UnimplementedEstimatorServer) mustEmbedUnimplementedEstimatorServer() {}
 func (UnimplementedEstimatorServer) testEmbeddedByValue()                   {}
@@ -200,6 +223,13 @@ func _Estimator_Ask_Handler(srv interface{}, stream grpc.ServerStream) error {
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type Estimator_AskServer = grpc.BidiStreamingServer[Frame, Frame]
 
+func _Estimator_Update_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(EstimatorServer).Update(&grpc.GenericServerStream[Frame, Frame]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Estimator_UpdateServer = grpc.BidiStreamingServer[Frame, Frame]
+
 // Estimator_ServiceDesc is the grpc.ServiceDesc for Estimator service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -228,6 +258,12 @@ var Estimator_ServiceDesc = grpc.ServiceDesc{
 		{
 			StreamName:    "Ask",
 			Handler:       _Estimator_Ask_Handler,
+			ServerStreams: true,
+			ClientStreams: true,
+		},
+		{
+			StreamName:    "Update",
+			Handler:       _Estimator_Update_Handler,
 			ServerStreams: true,
 			ClientStreams: true,
 		},

@@ -41,10 +41,11 @@ func exchange(s frames, out, in proto.Message, limit int) error {
 	return receiveUpTo(s, in, limit)
 }
 
-// Client is the host's end of the protocol. It is a framework.Estimator.
+// Client is the host's end of the protocol. It is a framework.Updater.
 type Client struct {
 	stub        pb.EstimatorClient
 	description framework.Description
+	updates     bool
 	models      atomic.Uint64 // how many were loaded
 	idle        pool
 }
@@ -56,7 +57,7 @@ func Connect(ctx context.Context, conn grpc.ClientConnInterface) (*Client, error
 	if err != nil {
 		return nil, broken(ctx, err)
 	}
-	return &Client{stub: stub, description: wire.DecodeDescription(d)}, nil
+	return &Client{stub: stub, description: wire.DecodeDescription(d), updates: d.Updates}, nil
 }
 
 // Describe implements framework.Estimator.
@@ -79,7 +80,7 @@ func (c *Client) Build(ctx context.Context, req framework.BuildRequest) (framewo
 			return framework.Synopsis{}, broken(ctx, err)
 		}
 		if s := step.GetSynopsis(); s != nil {
-			return framework.Synopsis{Parts: wire.Each(s.Parts, wire.DecodePart), Warnings: s.Warnings}, nil
+			return decodeSynopsis(s), nil
 		}
 		if f := step.GetFault(); f != nil {
 			return framework.Synopsis{}, wire.DecodeFault(f)

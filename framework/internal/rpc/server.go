@@ -26,7 +26,11 @@ type Server struct {
 
 // Describe implements the protocol.
 func (s *Server) Describe(context.Context, *pb.DescribeRequest) (*pb.Description, error) {
-	return guard(estimator, func() (*pb.Description, error) { return wire.EncodeDescription(s.Estimator.Describe()), nil })
+	return guard(estimator, func() (*pb.Description, error) {
+		d := wire.EncodeDescription(s.Estimator.Describe())
+		_, d.Updates = s.Estimator.(framework.Updater)
+		return d, nil
+	})
 }
 
 // Build implements the protocol.
@@ -36,9 +40,14 @@ func (s *Server) Build(stream pb.Estimator_BuildServer) error {
 		return err
 	}
 	host := &line{stream: stream}
-	built, err := guard(estimator, func() (framework.Synopsis, error) {
+	return conclude(host, func() (framework.Synopsis, error) {
 		return s.Estimator.Build(stream.Context(), wire.DecodeBuild(&req, &remoteSource{host: host}))
 	})
+}
+
+// conclude sends the synopsis that build makes, or its fault.
+func conclude(host *line, build func() (framework.Synopsis, error)) error {
+	built, err := guard(estimator, build)
 	if err == nil {
 		synopsis := &pb.Synopsis{Parts: wire.Each(built.Parts, wire.EncodePart), Warnings: built.Warnings}
 		if err = host.send(&pb.BuildStep{Step: &pb.BuildStep_Synopsis{Synopsis: synopsis}}); !errors.Is(err, errTooLarge) {

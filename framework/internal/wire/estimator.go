@@ -9,7 +9,7 @@ import (
 func EncodeDescription(d framework.Description) *pb.Description {
 	return &pb.Description{
 		Name: d.Name, Summary: d.Summary, Version: int64(d.Version),
-		Trains: d.Trains, Additive: d.Additive, Unbounded: d.Unbounded,
+		Trains: d.Trains, Additive: d.Additive, Unbounded: d.Unbounded, Tolerant: d.Tolerant,
 		Options: Each(d.Options, func(o framework.Option) *pb.Option {
 			return &pb.Option{Name: o.Name, Help: o.Help, DefaultValue: o.Default, Choices: o.Choices}
 		}),
@@ -20,7 +20,7 @@ func EncodeDescription(d framework.Description) *pb.Description {
 func DecodeDescription(d *pb.Description) framework.Description {
 	return framework.Description{
 		Name: d.Name, Summary: d.Summary, Version: int(d.Version),
-		Trains: d.Trains, Additive: d.Additive, Unbounded: d.Unbounded,
+		Trains: d.Trains, Additive: d.Additive, Unbounded: d.Unbounded, Tolerant: d.Tolerant,
 		Options: Each(d.Options, func(o *pb.Option) framework.Option {
 			return framework.Option{Name: o.Name, Help: o.Help, Default: o.DefaultValue, Choices: o.Choices}
 		}),
@@ -32,7 +32,7 @@ func EncodeBuild(r framework.BuildRequest) *pb.BuildRequest {
 	end := func(c framework.Columns) *pb.Columns { return &pb.Columns{Table: c.Table, Names: c.Names} }
 	return &pb.BuildRequest{
 		Tables: Each(r.Tables, encodeSchema), Options: r.Options, Seed: r.Seed, Training: Each(r.Training, encodeQuery),
-		Budget: &pb.Budget{Bytes: r.Budget.Bytes, Share: r.Budget.Share, Rows: r.Budget.Rows},
+		Budget: encodeBudget(r.Budget),
 		Shapes: Each(r.Shapes, func(s framework.Shape) *pb.Shape {
 			return &pb.Shape{Query: encodeQuery(s.Query), Count: int64(s.Count)}
 		}),
@@ -50,7 +50,7 @@ func DecodeBuild(r *pb.BuildRequest, source framework.Source) framework.BuildReq
 	return framework.BuildRequest{
 		Source: source,
 		Tables: Each(r.Tables, decodeSchema), Options: r.Options, Seed: r.Seed, Training: Each(r.Training, decodeQuery),
-		Budget: framework.Budget{Bytes: r.Budget.GetBytes(), Share: r.Budget.GetShare(), Rows: r.Budget.GetRows()},
+		Budget: decodeBudget(r.Budget),
 		Shapes: Each(r.Shapes, func(s *pb.Shape) framework.Shape {
 			return framework.Shape{Query: decodeQuery(s.Query), Count: int(s.Count)}
 		}),
