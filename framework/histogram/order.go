@@ -42,6 +42,23 @@ func constantsOf(conds []*expr.Expr) (constants []column.Value, ordered bool) {
 	return slices.CompactFunc(constants, equal), true
 }
 
+// AllPass reports whether the histogram proves at a glance that every row passes
+// a condition on its column: a one-sided comparison, or IS NOT NULL.
+func (h *Histogram) AllPass(cond *expr.Expr) bool {
+	if h.Nulls > 0 {
+		return false
+	}
+	if cond.Op == expr.Not {
+		return cond.Args[0].Op == expr.IsNull && cond.Args[0].Args[0].Op == expr.Column
+	}
+	outcome := outcomes[cond.Op]
+	if outcome[0] == outcome[2] || len(h.Rows) == 0 {
+		return false
+	}
+	_, ordered := constantsOf([]*expr.Expr{cond})
+	return ordered && holds(cond, place{value: h.Low.Value(0)}) && holds(cond, place{value: h.High.Value(len(h.Rows) - 1)})
+}
+
 // place is a value, or the stretch just below it.
 type place struct {
 	value column.Value

@@ -17,6 +17,20 @@ var (
 	queries   = flag.Uint64("queries", 0, "how many random queries to try, if not the usual number")
 )
 
+const queriesPerDatabase = 250
+
+// randomQueries returns how many queries a test tries.
+func randomQueries(usual uint64) uint64 {
+	switch {
+	case *queries > 0:
+		return *queries
+	case testing.Short():
+		return usual / 10
+	default:
+		return usual
+	}
+}
+
 // oracle gives the right answer to a statement, unless it cannot run it.
 type oracle struct {
 	load   func(tables []table)
@@ -26,13 +40,7 @@ type oracle struct {
 // compareRandom checks that each random query is answered as the oracle answers
 // it, or is refused as unsupported. Few may be.
 func compareRandom(t *testing.T, usual uint64, o oracle) {
-	const queriesPerDatabase = 250
-	n := usual
-	if *queries > 0 {
-		n = *queries
-	} else if testing.Short() {
-		n /= 10
-	}
+	n := randomQueries(usual)
 	var tables []table
 	var db database
 	var skipped, zero uint64

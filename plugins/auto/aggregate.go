@@ -34,7 +34,7 @@ func (b *block) aggregateByKey(r *relation, rows *flow, in expr.Input, m *messag
 	counted := r.flow
 	counted.entries = slices.Clone(r.entries)
 	e := &edge{own: own, message: m, join: query.Inner, equal: expr.Same}
-	b.apply(&counted, e)
+	b.model(&counted, e, 1)
 
 	groupOfKey, counts := slices.Repeat([]int32{-1}, len(own.degree)), make([]float64, len(r.entries))
 	exact := true

@@ -14,6 +14,8 @@ type block struct {
 	query *query.Query
 	graph query.Graph
 	scope scope
+	// lenders holds, for each relation, those whose filters on a join key it has taken over.
+	lenders []query.Set
 }
 
 // need is what the consumer of a query's result will do with it.
@@ -37,6 +39,7 @@ func (e *evaluator) block(q *query.Query) (_ *block, err error) {
 			return nil, err
 		}
 	}
+	b.lendFilters()
 	return b, e.ctx.Err()
 }
 
@@ -101,8 +104,8 @@ func (b *block) join(f *flow, child *node, own *port, exists, toss bool) error {
 	}
 	b.apply(f, child.edge)
 	if b.explain {
-		text := fmt.Sprintf("%s on a prepared key, with exact degrees for %d keys; %d sampled rows of %s remain",
-			child.join, len(child.edge.touched), len(f.entries), b.query.Name(child.parent.rel))
+		text := fmt.Sprintf("%s on a prepared key, with exact degrees; %d sampled rows of %s remain",
+			child.join, len(f.entries), b.query.Name(child.parent.rel))
 		f.doubt.notes = append(slices.Clip(f.doubt.notes), note{"join " + b.query.Name(child.rel), text})
 	}
 	return nil

@@ -184,7 +184,7 @@ func (b *builder) fitBytes(ctx context.Context) ([]framework.Part, error) {
 	}
 	b.whole = map[*tablePlan]bool{}
 	for _, t := range b.tables {
-		if perRow[t]*float64(b.summaries[t].Rows)*float64(len(b.tables)) <= float64(b.budget.Bytes) {
+		if b.fitsItsShare(t, perRow) {
 			b.whole[t], b.pool = true, nil
 		}
 	}
@@ -198,6 +198,28 @@ func (b *builder) fitBytes(ctx context.Context) ([]framework.Part, error) {
 		return parts, err
 	}
 	return b.withAllValues(ctx, parts)
+}
+
+// fitsItsShare reports whether a whole table takes no more than an equal share of
+// the budget, and no more than two with the rows that it looks up.
+func (b *builder) fitsItsShare(t *tablePlan, perRow map[*tablePlan]float64) bool {
+	share, own := float64(b.budget.Bytes)/float64(len(b.tables)), perRow[t]*float64(b.summaries[t].Rows)
+	lookedUp := map[*tablePlan]float64{}
+	for _, port := range t.ports {
+		d, profile := port.domain, b.profiles[port.domain]
+		keys := profile.totals[slices.Index(d.ports, port)].keys()
+		for _, i := range profile.lookups(d) {
+			other := d.ports[i].table
+			lookedUp[other] = max(lookedUp[other], min(keys, profile.totals[i].rows)*perRow[other])
+		}
+	}
+	all := own
+	for _, other := range b.tables {
+		if other != t && perRow[other]*float64(b.summaries[other].Rows) > share {
+			all += lookedUp[other]
+		}
+	}
+	return own <= share && all <= 2*share
 }
 
 // withAllValues replaces a synopsis of whole tables by one with all their

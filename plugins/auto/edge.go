@@ -25,12 +25,83 @@ type slot struct {
 	mass    float64 // what they stand for so far
 	factor  float64
 	sure    float64
-	missing float64 // the part of a Left join's factor that is NULL-extended
+	missing float32 // the part of a Left join's factor that is NULL-extended
 	certain bool
 }
 
 // apply multiplies each entry by its key's factor.
 func (b *block) apply(f *flow, e *edge) {
+	peak := e.peak()
+	if !e.isSettled() || !f.lookUp(e) {
+		b.model(f, e, peak)
+	}
+	f.peak, f.limit, f.least = f.peak*peak, f.limit*peak, 0
+}
+
+// peak bounds the edge's factors.
+func (e *edge) peak() float64 {
+	m := e.message
+	switch partners := min(m.port.peak*m.peak, m.most); {
+	case e.join == query.Inner && e.equal == expr.Eq:
+		return partners
+	case e.join == query.Inner:
+		return m.most
+	case e.join == query.Left:
+		return max(1, partners)
+	case e.join == query.Semi:
+		return min(1, m.most)
+	case e.equal == expr.MayEq:
+		// A NULL that may equal everything leaves NOT IN with no row.
+		if chance, certain := m.some(noKey, 1); certain {
+			return 1 - chance
+		}
+	}
+	return 1
+}
+
+// isSettled reports whether the message has all rows of every key that the flow
+// can have, as that of a lookup or of a whole table does.
+func (e *edge) isSettled() bool {
+	m := e.message
+	return e.equal == expr.Eq && (e.join == query.Inner || e.join != query.Left && !m.doubt.inexact) &&
+		(m.uniform || e.own.findsAllIn(m.port))
+}
+
+// lookUp applies a settled edge. It changes nothing, and reports false, if no
+// entry would be left.
+func (f *flow) lookUp(e *edge) bool {
+	m, ids, kept := e.message, e.own.ids, f.entries[:0]
+	for _, en := range f.entries {
+		key := ids[en.row]
+		t := m.tallies[key]
+		if m.uniform && !t.excluded {
+			t.sum = float64(m.port.degree[key])
+			t.sure = t.sum
+		}
+		if key == noKey {
+			t = tally{}
+		}
+		if e.join != query.Inner {
+			t.sum = boolShare(t.sum > 0 == (e.join == query.Semi))
+			t.sure = t.sum
+		}
+		if t.sum > 0 {
+			kept = append(kept, entry{at: en.at, row: en.row, y: en.y * t.sum, sure: en.sure * t.sure})
+		}
+	}
+	if len(kept) == 0 {
+		return false
+	}
+	if !f.doubt.inexact && !m.doubt.inexact {
+		f.rows -= float64(len(f.entries) - len(kept))
+	}
+	f.entries = kept
+	f.doubt.add(m.doubt)
+	return true
+}
+
+// model applies an edge whose factors may have to be estimated.
+func (b *block) model(f *flow, e *edge, peak float64) {
 	e.slots, e.touched = b.slots.zeroed(len(e.own.degree)), b.keys.take(min(len(f.entries), len(e.own.degree)))[:0]
 	for _, en := range f.entries {
 		key := e.own.ids[en.row]
@@ -40,42 +111,15 @@ func (b *block) apply(f *flow, e *edge) {
 		e.slots[key].mass += max(1, f.weight[en.row])*en.y + 1e-300
 	}
 	var d doubt
-	peak, chance := 1.0, 1.0
 	if e.join == query.Inner || e.join == query.Left {
-		d, chance = e.count()
-		peak = min(e.message.port.peak*e.message.peak, e.message.most)
+		d = e.count()
 	}
 	if e.join != query.Inner {
 		d.add(e.test())
 	}
-	if e.join == query.Left {
-		peak = max(1, peak)
-	}
-	if e.message.most == 0 && (e.join == query.Inner || e.join == query.Semi) || e.join == query.Anti && e.matchesAll() {
-		peak = 0
-	}
-	f.multiply(e, d, peak, chance)
-}
+	d.inexact = !e.settle()
 
-func (f *flow) multiply(e *edge, d doubt, peak, chance float64) {
-	passes, certain := false, true
-	for _, key := range e.touched {
-		s := &e.slots[key]
-		certain = certain && s.certain
-		if e.toss && s.factor > 0 && s.factor < 1 && !d.vacant && !e.message.doubt.vacant {
-			s.factor = min(1, float64(int(s.factor+coin(e.message.port.of.salt+2, key))))
-		}
-		passes = passes || s.factor > 0
-	}
-	single := !f.doubt.inexact // so no row has several entries
-	d.inexact = !certain
-	f.doubt.add(d)
-	f.peak, f.limit, f.least = f.peak*peak, f.limit*peak, 0
-	if !passes && f.most() > 0 && (f.doubt.inexact || !f.whole) && !f.expectsDangling() {
-		f.soften(chance)
-		return
-	}
-	kept := f.entries[:0]
+	kept, single := f.entries[:0], !f.doubt.inexact // if so, no row has several entries
 	for _, en := range f.entries {
 		if s := &e.slots[e.own.ids[en.row]]; s.factor > 0 {
 			kept = append(kept, entry{at: en.at, row: en.row, y: en.y * s.factor, sure: en.sure * s.sure})
@@ -83,27 +127,48 @@ func (f *flow) multiply(e *edge, d doubt, peak, chance float64) {
 			f.rows--
 		}
 	}
-	f.entries = kept
+	f.doubt.add(d)
+	if len(kept) == 0 && f.most()*peak > 0 && (f.doubt.inexact || !f.whole) && !f.dangling.mayPass() {
+		f.soften(e.independent())
+	} else {
+		f.entries = kept
+	}
 }
 
-// expectsDangling reports whether rows that none sampled stands for are known to pass.
-func (f *flow) expectsDangling() bool {
-	if f.dangling == nil || f.dangling.unseen == 0 {
-		return false
+// settle tosses the coins, and reports whether every factor is certain.
+func (e *edge) settle() (certain bool) {
+	certain = true
+	for _, key := range e.touched {
+		s := &e.slots[key]
+		certain = certain && s.certain
+		if e.toss && s.factor > 0 && s.factor < 1 && !e.message.doubt.vacant {
+			s.factor = boolShare(coin(e.message.port.of.salt+2, key) < s.factor)
+		}
 	}
-	s := f.dangling.own.danglingRows(f.dangling.partner)
-	return s.weight == 0 && s.total > 0
+	return certain
+}
+
+// independent returns the mean factor if the two sides' filters were independent.
+func (e *edge) independent() float64 {
+	if e.join != query.Inner || e.message.uniform {
+		return 1
+	}
+	var mass, partners float64
+	for _, key := range e.touched {
+		mass += e.slots[key].mass
+		partners += e.slots[key].mass * float64(e.message.port.degree[key])
+	}
+	return max(partners/max(mass, 1e-300), 1/max(1, e.own.of.total)) * e.message.countPrior().overall
 }
 
 // count sets each key's factor to the rows that its partners give: those that
-// were sampled, and for the others a mean between theirs and the prior. It also
-// returns the mean factor under independence.
-func (e *edge) count() (d doubt, independent float64) {
+// were sampled, and for the others a mean between theirs and the prior.
+func (e *edge) count() (d doubt) {
 	m := e.message
-	tilt := e.tilt()
-	var mass, rows, partners, noise, guessed float64
+	var p *prior
+	var tilt, mass, rows, noise, guessed float64
 	for _, key := range e.touched {
-		s, c, t := &e.slots[key], &m.census.classes[m.census.classOf[key]], &m.tallies[key]
+		s, c, t := &e.slots[key], m.census.class(key), &m.tallies[key]
 		mass += s.mass
 		if key == noKey && e.equal == expr.Eq {
 			s.certain = true
@@ -111,75 +176,74 @@ func (e *edge) count() (d doubt, independent float64) {
 		}
 		var known bool
 		if s.factor, known = m.known(key, c); known {
-			if s.certain = m.uniform || c.degree == 0 || !m.doubt.inexact; s.certain {
+			if s.certain, s.sure = m.uniform || c.degree == 0 || !m.doubt.inexact, t.sure; s.certain {
 				s.sure = s.factor
-			} else {
-				s.sure = t.sure
 			}
 		} else {
-			mean := (t.sum + keyShrinkage*min(m.largest, tilt*m.rows.byBucket[c.bucket])) / (c.seen + keyShrinkage)
+			if p == nil {
+				p = m.countPrior()
+				tilt = e.tilt(p, m.typical, func(t *tally) float64 { return t.sum })
+			}
+			expected := min(m.largest, tilt*p.byBucket[c.bucket])
+			mean := (t.sum + keyShrinkage*expected) / (c.seen + keyShrinkage)
 			s.factor, s.sure = t.sum+(c.degree-c.seen)*mean, t.sure
 			noise += s.mass * s.mass * c.degree * (c.degree - c.seen) * mean * max(0, m.typical-mean) / (c.seen + 1)
 			if t.sum == 0 {
 				guessed += s.mass * s.factor
 			}
 		}
-		rows, partners = rows+s.mass*s.factor, partners+s.mass*c.degree
+		rows += s.mass * s.factor
 	}
 	if e.join == query.Inner {
 		d = m.doubt
-	}
-	if e.join == query.Left {
+	} else {
 		rows = max(rows, mass)
 	}
 	if rows > 0 {
 		d.noise, d.guessed = d.noise+noise/(rows*rows), d.guessed+guessed/rows
 	}
-	if m.uniform {
-		return d, 1
-	}
-	return d, max(partners/max(mass, 1e-300), 1/max(1, e.own.of.total)) * m.rows.overall
+	return d
 }
 
-// tilt returns the factor that moves the prior toward the keys that matter to
-// this flow. Its ε is the noise of the comparison, so that a few keys tilt little.
-func (e *edge) tilt() float64 {
+// tilt returns the factor that moves a prior toward the keys that matter to this
+// flow. Its ε is the noise of the comparison, so that a few keys tilt little.
+func (e *edge) tilt(p *prior, typical float64, value func(*tally) float64) float64 {
 	m := e.message
-	if m.uniform {
-		return 1
-	}
 	var total, observed, expected, noise float64
 	for _, key := range e.touched {
-		c := &m.census.classes[m.census.classOf[key]]
-		if c.seen == 0 || key == noKey || m.tallies[key].excluded {
+		c, t := m.census.class(key), &m.tallies[key]
+		if c.seen == 0 || key == noKey || t.excluded {
 			continue
 		}
-		o := e.slots[key].mass * c.degree / (c.seen + 1) // the key's weight, over its sampled rows
+		o := e.slots[key].mass / (c.seen + 1) // the key's weight, over its sampled rows
+		if e.join == query.Inner || e.join == query.Left {
+			o *= c.degree
+		}
 		total += o * c.seen
-		observed += o * m.tallies[key].sum
-		expected += o * c.seen * m.rows.byBucket[c.bucket]
+		observed += o * value(t)
+		expected += o * c.seen * p.byBucket[c.bucket]
 		noise += o * o * c.seen
 	}
 	if expected == 0 {
 		return 1
 	}
-	epsilon := m.typical * noise / total
+	epsilon := typical * noise / total
 	return (observed + epsilon) / (expected + epsilon)
 }
 
 // matched returns the chance that a row with that key has a match.
-func (e *edge) matched(key int32) (chance float64, certain bool) {
+func (e *edge) matched(key int32, tilt float64) (chance float64, certain bool) {
 	m := e.message
 	switch {
 	case key == noKey && e.equal == expr.Eq:
 		return 0, true
 	case e.equal != expr.MayEq:
-		return m.some(key)
+		return m.some(key, tilt)
 	case key == noKey: // it may equal any row
 		return min(1, m.most), m.most == 0 || m.uniform || m.anySure()
 	}
-	same, sameCertain := m.some(key)
-	null, nullCertain := m.some(noKey)
+	same, sameCertain := m.some(key, tilt)
+	null, nullCertain := m.some(noKey, 1)
 	return 1 - (1-same)*(1-null), sameCertain && (nullCertain || same == 1) || nullCertain && null == 1
 }
 
@@ -192,35 +256,27 @@ func (m *message) anySure() bool {
 	return false
 }
 
-// matchesAll reports whether the message certainly has a NULL that may equal
-// everything, which leaves NOT IN with no row.
-func (e *edge) matchesAll() bool {
-	if e.equal != expr.MayEq {
-		return false
-	}
-	chance, certain := e.message.some(noKey)
-	return certain && chance == 1
-}
-
 // test sets each key's factor from the chance that it has a match. For a Left
 // join it adds to what count has set.
 func (e *edge) test() doubt {
+	m, tilt := e.message, 1.0
+	if !m.uniform && !m.port.of.whole && e.equal != expr.Same { // a port's own groups have nothing to tilt toward
+		tilt = e.tilt(m.passPrior(), 1, func(t *tally) float64 { return float64(t.hits) })
+	}
 	var kept, matching, noise, guessed float64
 	for _, key := range e.touched {
 		s := &e.slots[key]
-		chance, certain := e.matched(key)
-		sure := 0.0
-		if certain {
-			sure = 1
-		}
+		chance, certain := e.matched(key, tilt)
+		sure := boolShare(certain)
 		switch e.join {
 		case query.Semi:
 			s.factor, s.sure, s.certain = chance, chance*sure, certain
 		case query.Anti:
 			s.factor, s.sure, s.certain = 1-chance, (1-chance)*sure, certain
 		default:
-			s.missing = (1 - chance) * e.nullRow
-			s.factor, s.sure, s.certain = max(s.factor, chance)+s.missing, s.sure+s.missing*sure, s.certain && certain
+			missing := (1 - chance) * e.nullRow
+			s.factor, s.sure, s.certain = max(s.factor, chance)+missing, s.sure+missing*sure, s.certain && certain
+			s.missing = float32(missing)
 		}
 		kept, matching = kept+s.mass*s.factor, matching+s.mass*chance
 		if noise += s.mass * s.mass * chance * (1 - chance); chance < 1 && !certain {
@@ -231,14 +287,11 @@ func (e *edge) test() doubt {
 			}
 		}
 	}
-	d := e.message.doubt
-	if e.join != query.Semi && kept > 0 {
+	d := m.doubt
+	if e.join != query.Semi {
 		// An error in the matches matters as much as the matches do.
-		share := min(1, matching/kept)
-		if d.vacant {
-			d.guessed++
-		}
-		d.noise, d.guessed, d.vacant = d.noise*share*share, d.guessed*share, false
+		share := min(1, matching/max(kept, 1e-300))
+		d.noise, d.guessed, d.vacant = d.noise*share*share, (d.guessed+boolShare(d.vacant))*share, false
 	}
 	if kept > 0 {
 		d.noise, d.guessed = d.noise+noise/(kept*kept), d.guessed+guessed/kept

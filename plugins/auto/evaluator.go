@@ -68,7 +68,7 @@ type shared struct {
 	current  *query.Query // the sub-plan being answered
 	original []int        // the position of each of its relations in the whole query
 	derived  map[derivation]*relation
-	selected map[[2]int]*selected // by relation and number of filters
+	selected map[identity]*selected
 	messages map[string]*message
 	bytes    int
 }
@@ -84,19 +84,36 @@ const sharedBytes = 256 << 20
 // share announces the next sub-plan.
 func (e *evaluator) share(sub *query.Query, set query.Set) {
 	if e.shared == nil || e.shared.bytes > sharedBytes {
-		e.shared = &shared{derived: map[derivation]*relation{}, selected: map[[2]int]*selected{}, messages: map[string]*message{}}
+		e.shared = &shared{derived: map[derivation]*relation{}, selected: map[identity]*selected{}, messages: map[string]*message{}}
 	}
 	e.shared.current, e.shared.original = sub, slices.Collect(set.All)
 	e.reset()
 }
 
-func (b *block) shares() bool { return b.shared != nil && b.shared.current == b.query }
+func (b *block) shares() bool {
+	return b.shared != nil && b.shared.current == b.query && b.graph.Inner.Len() == len(b.scope)
+}
+
+// identity is a relation of the whole query, and the others whose filters it borrows.
+type identity struct {
+	rel     int
+	lenders query.Set
+}
+
+func (b *block) identity(n *node) identity {
+	id := identity{rel: b.shared.original[n.rel]}
+	for rel := range b.lenders[n.rel].All {
+		id.lenders |= query.SetOf(b.shared.original[rel])
+	}
+	return id
+}
 
 // alone returns the block without its share in other sub-plans' work.
 func (b *block) alone() *block {
-	e := *b.evaluator
-	e.shared = nil
-	return &block{evaluator: &e, query: b.query, graph: b.graph, scope: b.scope}
+	alone := *b
+	alone.evaluator = new(*b.evaluator)
+	alone.shared = nil
+	return &alone
 }
 
 // remember returns what compute gives, and computes it once for each key.
@@ -128,10 +145,10 @@ func (b *block) derived(rel int) (*relation, error) {
 
 func (b *block) selected(n *node) (*selected, error) {
 	compute := func() (*selected, error) { return b.selectRows(n.rel, n.filters) }
-	if !b.shares() || !n.stored || b.query.Relations(query.Inner) != query.SetOf(len(b.scope))-1 {
+	if !b.shares() || !n.stored {
 		return compute()
 	}
-	return remember(b.shared.selected, [2]int{b.shared.original[n.rel], len(n.filters)}, compute)
+	return remember(b.shared.selected, b.identity(n), compute)
 }
 
 // message returns a child's subtree, summarised by the key that joins it.
@@ -149,8 +166,8 @@ func (b *block) message(child *node, exists bool) (*message, error) {
 	return remember(b.shared.messages, string(name), func() (*message, error) {
 		m, err := compute()
 		if err == nil {
-			m.tallies = slices.Clone(m.tallies) // out of the scratch memory
-			b.shared.bytes += 24 * len(m.tallies)
+			m.tallies, m.entries = slices.Clone(m.tallies), slices.Clone(m.entries) // out of the scratch memory
+			b.shared.bytes += 24 * (len(m.tallies) + len(m.entries))
 		}
 		return m, err
 	})
@@ -162,7 +179,9 @@ func (b *block) signature(name []byte, n *node) (_ []byte, ok bool) {
 	if !b.shares() || !n.stored || n.join != query.Inner || n.link.up == nil {
 		return nil, false
 	}
-	for _, part := range []int{b.shared.original[n.rel], len(n.filters), slices.Index(n.ports, n.link.down), len(n.children)} {
+	id := b.identity(n)
+	name = binary.AppendUvarint(name, uint64(id.lenders))
+	for _, part := range []int{id.rel, slices.Index(n.ports, n.link.down), len(n.children)} {
 		name = binary.AppendUvarint(name, uint64(part))
 	}
 	for _, child := range n.children {

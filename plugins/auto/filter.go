@@ -228,3 +228,45 @@ func (b *block) keyFilters(n *node, p *port) (conds []*expr.Expr, onlyNulls bool
 	}
 	return conds, onlyNulls
 }
+
+// needed leaves out the filters that a stored table's histograms prove all rows
+// pass. A table left with none is known by its degrees alone.
+func (r *relation) needed(filters []*expr.Expr) []*expr.Expr {
+	return slices.DeleteFunc(slices.Clone(filters), func(cond *expr.Expr) bool {
+		refs := expr.Refs(cond)
+		if !r.stored || len(refs) != 1 || r.fields[refs[0].Name] == nil {
+			return false
+		}
+		h := r.fields[refs[0].Name].stats
+		return h != nil && h.AllPass(cond)
+	})
+}
+
+// lendFilters copies each filter on a join key to the other relations that have
+// that key. They then need no sampled partner to know that a key fails it.
+func (b *block) lendFilters() {
+	b.lenders = make([]query.Set, len(b.scope))
+	own := slices.Clone(b.graph.Filters)
+	for _, class := range b.graph.Classes {
+		for _, from := range class {
+			lender := query.Reads(from).First()
+			for _, cond := range own[lender] {
+				if from.Op != expr.Column || !isComparison(cond) || !expr.Equal(cond.Args[0], from) {
+					continue
+				}
+				for _, to := range class {
+					if rel := query.Reads(to).First(); to != from && to.Op == expr.Column && to.Type == from.Type && b.scope.field(to).value != nil {
+						b.graph.Filters[rel] = append(slices.Clip(b.graph.Filters[rel]), cond.Replace(func(*expr.Expr) *expr.Expr { return to }))
+						b.lenders[rel] |= query.SetOf(lender)
+					}
+				}
+			}
+		}
+	}
+}
+
+// isComparison reports whether a condition compares its first argument with constants.
+func isComparison(cond *expr.Expr) bool {
+	return slices.Contains([]expr.Op{expr.Eq, expr.Ne, expr.Lt, expr.Le, expr.Gt, expr.Ge, expr.In, expr.Like, expr.ILike}, cond.Op) &&
+		!slices.ContainsFunc(cond.Args[1:], func(arg *expr.Expr) bool { return arg.Op != expr.Const })
+}

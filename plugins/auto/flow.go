@@ -40,7 +40,7 @@ type anchor struct {
 // danglingRows splits a sample by whether a row has a partner in another port.
 type danglingRows struct {
 	own, partner *port
-	unseen       float64 // the y of a dangling row, should none have been sampled
+	unseen       float64 // the y of a dangling row, should no sampled one pass
 }
 
 // doubt is what may be wrong with the values y, apart from the choice of rows.
@@ -127,10 +127,10 @@ func (f *flow) sum() sum {
 	var strata [2]ratio // the rows with a partner, and those without
 	var ys, passing float64
 	for i := 0; i < len(f.entries); passing++ {
-		row, y := f.entries[i].row, 0.0
-		for ; i < len(f.entries) && f.entries[i].row == row; i++ {
-			y, total.sure = y+f.entries[i].y, total.sure+f.entries[i].sure
-		}
+		var e entry
+		e, i = mergeRow(f.entries, i)
+		row, y := e.row, e.y
+		total.sure += e.sure
 		s := &strata[0]
 		if d := f.dangling; d != nil && (d.own.ids[row] == noKey || d.partner.degree[d.own.ids[row]] == 0) {
 			s = &strata[1]
@@ -160,16 +160,29 @@ func (f *flow) sum() sum {
 }
 
 func (d *danglingRows) estimate(all stratum, strata [2]ratio) (rows, variance float64) {
-	without := d.own.danglingRows(d.partner)
+	without := d.own.partnership(d.partner).dangling
 	with := stratum{total: all.total - without.total, weight: all.weight - without.weight, variance: all.variance - without.variance}
 	if with.weight < 0.5 {
 		with.weight = 0 // what is left is rounding
 	}
 	rows, variance = strata[0].estimate(with)
 	more, moreVariance := strata[1].estimate(without)
-	if without.weight == 0 {
-		more = without.total * d.unseen
-		moreVariance = more * without.total * max(0, 1-d.unseen)
+	if more == 0 && d.mayPass() {
+		hit := without.total
+		if without.weight > 0 {
+			hit = max(1, without.variance/without.weight)
+		}
+		more = min(without.total*d.unseen, hit*(1-min(1, without.weight)/2))
+		moreVariance = more * hit * max(0, 1-d.unseen)
 	}
 	return rows + more, variance + moreVariance
+}
+
+// mayPass reports whether dangling rows that were not sampled may be in the result.
+func (d *danglingRows) mayPass() bool {
+	if d == nil || d.unseen == 0 {
+		return false
+	}
+	s := d.own.partnership(d.partner).dangling
+	return s.total > 0 && (s.weight == 0 || s.variance > 0)
 }

@@ -5,12 +5,8 @@ import (
 	"github.com/cardctl/cardctl/framework/expr"
 )
 
-const (
-	// keyShrinkage is how many rows the prior counts for, beside a key's sampled rows.
-	keyShrinkage = 2
-	// bucketShrinkage is the same for the mean of all rows, beside a bucket's.
-	bucketShrinkage = 5
-)
+// keyShrinkage is how many rows the prior counts for, beside a key's sampled rows.
+const keyShrinkage = 2
 
 // message summarises a flow by the keys of a port, for the relation that joins it.
 type message struct {
@@ -23,11 +19,14 @@ type message struct {
 	peak    float64 // a bound on what one row gives
 	most    float64 // and on what all do
 
-	rows, passes prior   // of y, and of whether a row gives anything
-	largest      float64 // the greatest y seen
-	typical      float64 // Σy²/Σy
-	byCell       []outcomes
-	presence     *presence
+	// What follows serves the keys that were only partly sampled.
+	entries  []entry
+	excluded []int32 // the rows of excluded keys
+	counts   *prior  // of y
+	largest  float64 // the greatest y seen
+	typical  float64 // Σy²/Σy
+	passes   *prior  // of whether a row gives anything
+	presence *presence
 }
 
 // tally adds up a key's sampled rows.
@@ -37,96 +36,61 @@ type tally struct {
 	excluded  bool  // the key itself fails a filter
 }
 
-// prior is the mean of some value over the rows that were not sampled.
-type prior struct {
-	overall  float64
-	byBucket [buckets]float64
-}
-
 // summarize makes the message of a node's flow.
 func (b *block) summarize(n *node, f *flow, p *port) *message {
-	m := &message{port: p, census: p.census(), doubt: f.doubt, peak: f.peak, most: f.most(), tallies: b.tallies.zeroed(len(p.degree))}
-	m.byCell = make([]outcomes, len(m.census.cells))
-	sums := *p.priors()
+	m := &message{
+		port: p, census: p.census(), tallies: b.tallies.zeroed(len(p.degree)),
+		doubt: f.doubt, peak: f.peak, most: f.most(), entries: f.entries,
+	}
 	conds, onlyNulls := b.keyFilters(n, p)
 	m.uniform = onlyNulls && n.stored && n.plain
-	if m.exclude(n.relation, conds, &sums); m.uniform {
+	if m.exclude(n.relation, conds); m.uniform {
 		return m
 	}
-	var rows, passes [buckets]float64
-	var sum, squares float64
 	for i := 0; i < len(f.entries); {
-		row, y, sure := f.entries[i].row, 0.0, 0.0
-		for ; i < len(f.entries) && f.entries[i].row == row; i++ {
-			y, sure = y+f.entries[i].y, sure+f.entries[i].sure
+		var e entry
+		e, i = mergeRow(f.entries, i)
+		if t := &m.tallies[p.ids[e.row]]; !t.excluded { // a softened flow may have such a row
+			t.sum, t.sure = t.sum+e.y, t.sure+e.sure
+			if e.y >= 1 || coin(f.salt, e.row) < e.y {
+				t.hits++
+			}
 		}
-		key := p.ids[row]
-		t := &m.tallies[key]
-		if t.excluded {
-			continue // only a softened flow has such an entry
-		}
-		t.sum, t.sure = t.sum+y, t.sure+sure
-		if y >= 1 || coin(f.salt, row) < y {
-			m.hit(key)
-		}
-		unseen := f.unseen(row)
-		rows[p.bucket[key]] += unseen * y
-		passes[p.bucket[key]] += unseen * min(1, y)
-		sum, squares, m.largest = sum+y, squares+y*y, max(m.largest, y)
 	}
-	if sum > 0 {
-		m.typical = max(1, squares/sum)
-	}
-	m.rows, m.passes = newPrior(&rows, &sums), newPrior(&passes, &sums)
 	return m
 }
 
-func (m *message) hit(key int32) {
-	t := &m.tallies[key]
-	if t.hits++; t.hits <= 2 {
-		cell := &m.byCell[m.census.classes[m.census.classOf[key]].cell]
-		if t.hits == 1 {
-			cell.one++
-		} else {
-			cell.one, cell.more = cell.one-1, cell.more+1
-		}
+// mergeRow adds up the entries of the row at i, and returns where the next begins.
+func mergeRow(entries []entry, i int) (sum entry, next int) {
+	sum = entries[i]
+	for next = i + 1; next < len(entries) && entries[next].row == sum.row; next++ {
+		sum.y, sum.sure = sum.y+entries[next].y, sum.sure+entries[next].sure
 	}
+	return sum, next
 }
 
-// exclude marks the keys that fail the filters on the key itself, and takes
-// their rows out of the priors' sums.
-func (m *message) exclude(r *relation, conds []*expr.Expr, sums *[buckets]priorSums) {
+// exclude marks the keys that fail the filters on the key itself.
+func (m *message) exclude(r *relation, conds []*expr.Expr) {
 	if len(conds) == 0 {
 		return
-	}
-	exclude := func(key int32) {
-		if t := &m.tallies[key]; !t.excluded {
-			t.excluded = true
-			m.byCell[m.census.classes[m.census.classOf[key]].cell].excluded++
-		}
 	}
 	failing, err := expr.Filter(r, conds...)
 	if err != nil {
 		return // another filter guards these; they then count as filters on rows
 	}
+	single := len(m.port.terms) == 1 // the rows without a composite key may differ in the rest of it
 	failing.Invert(r.Len())
 	for i := range failing.All {
 		row := int32(i)
 		if !r.stored {
 			row = r.entries[i].row
 		}
-		// The rows without a key may differ in the rest of a composite one.
-		if key := m.port.ids[row]; key != noKey || len(m.port.terms) == 1 {
-			exclude(key)
-			sums[m.port.bucket[key]].rows--
-			sums[m.port.bucket[key]].unseen -= r.unseen(row)
+		if key := m.port.ids[row]; key != noKey || single {
+			m.tallies[key].excluded, m.excluded = true, append(m.excluded, row)
 		}
 	}
-	if len(m.port.terms) == 1 {
-		passing, err := expr.Filter(nullRow{r}, conds...)
-		if err == nil && passing.Count() == 0 {
-			exclude(noKey)
-		}
+	if passing, err := expr.Filter(nullRow{r}, conds...); single && err == nil && passing.Count() == 0 {
+		m.tallies[noKey].excluded = true
 	}
 }
 
@@ -137,24 +101,45 @@ func (nullRow) Len() int { return 1 }
 
 func (n nullRow) Column(ref expr.Ref) *column.Vector { return n.of.Column(ref).Take([]int32{-1}) }
 
-// newPrior shrinks each bucket's mean toward that of all rows.
-func newPrior(values *[buckets]float64, sums *[buckets]priorSums) prior {
-	var p prior
-	var unseen float64
-	for b, s := range sums {
-		p.overall, unseen = p.overall+values[b], unseen+max(0, s.unseen)
-	}
-	if p.overall == 0 {
-		return p
-	}
-	p.overall /= unseen
-	for b, s := range sums {
-		p.byBucket[b] = p.overall
-		if s.rows > 0 && s.unseen > 1e-7 {
-			p.byBucket[b] = (s.rows*values[b]/s.unseen + bucketShrinkage*p.overall) / (s.rows + bucketShrinkage)
+// fit returns the prior of y, with no row counting for more than most.
+func (m *message) fit(most float64) (p prior, largest, typical float64) {
+	var values exposure
+	var sum, squares float64
+	for i := 0; i < len(m.entries); {
+		var e entry
+		e, i = mergeRow(m.entries, i)
+		if y := min(e.y, most); len(m.excluded) == 0 || !m.tallies[m.port.ids[e.row]].excluded {
+			values.add(m.port, e.row, y)
+			sum, squares, largest = sum+y, squares+y*y, max(largest, y)
 		}
 	}
-	return p
+	rows := m.port.exposure()
+	if len(m.excluded) > 0 {
+		rows = new(*rows)
+		for _, row := range m.excluded {
+			rows.add(m.port, row, -1)
+		}
+	}
+	typical = max(1, squares/max(sum, 1e-300))
+	return newPrior(&values, rows), largest, typical
+}
+
+// countPrior returns the prior of what a row gives.
+func (m *message) countPrior() *prior {
+	if m.counts == nil {
+		m.counts = new(prior)
+		*m.counts, m.largest, m.typical = m.fit(m.peak + 1)
+	}
+	return m.counts
+}
+
+// passPrior returns the prior of whether a row gives anything.
+func (m *message) passPrior() *prior {
+	if m.passes == nil {
+		m.passes = new(prior)
+		*m.passes, _, _ = m.fit(1)
+	}
+	return m.passes
 }
 
 // known returns what a key's rows add up to, if that needs no model.
@@ -170,24 +155,35 @@ func (m *message) known(key int32, c *class) (rows float64, ok bool) {
 }
 
 // some returns the chance that any row of a key gives something, and whether
-// that is certain.
-func (m *message) some(key int32) (chance float64, certain bool) {
-	c, t := &m.census.classes[m.census.classOf[key]], &m.tallies[key]
-	rows, ok := m.known(key, c)
-	switch {
-	case t.sure > 0:
+// that is certain. The tilt scales the pass rate of the rows that were not sampled.
+func (m *message) some(key int32, tilt float64) (chance float64, certain bool) {
+	t := &m.tallies[key]
+	if t.sure > 0 {
 		return 1, true
+	}
+	c := m.census.class(key)
+	switch rows, ok := m.known(key, c); {
 	case ok && (m.uniform || c.degree == 0 || t.excluded || m.most == 0):
 		return min(1, rows), true
 	case ok && c.degree == 1:
 		return min(1, rows), !m.doubt.inexact
 	case ok || t.hits > 0:
 		return float64(min(1, t.hits)), !m.doubt.inexact
-	case m.passes.overall == 0:
+	case m.passPrior().overall == 0:
 		return 0, false
 	}
 	if m.presence == nil {
-		m.presence = fitPresence(m.census, m.passes.byBucket, m.byCell, mostLogK)
+		m.presence = fitPresence(m.census, m.passes.byBucket, m.outcomes(), mostLogK)
 	}
-	return m.presence.of(key), false
+	return m.presence.of(key, tilt), false
+}
+
+func (m *message) outcomes() []outcomes {
+	byCell := make([]outcomes, len(m.census.cells))
+	for key := range m.tallies {
+		if t := &m.tallies[key]; t.hits > 0 || t.excluded {
+			byCell[m.census.class(int32(key)).cell].add(int64(t.hits))
+		}
+	}
+	return byCell
 }

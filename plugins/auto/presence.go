@@ -29,7 +29,7 @@ type cell struct {
 	seen, keys float64
 }
 
-func (c *census) seen(key int32) float64 { return c.classes[c.classOf[key]].seen }
+func (c *census) class(key int32) *class { return &c.classes[c.classOf[key]] }
 
 func newCensus(seen, degree []int64, bucket []uint8) *census {
 	ints := func(values []int64) *column.Vector { return &column.Vector{Type: column.Int.Type(), Ints: values} }
@@ -71,12 +71,24 @@ type presence struct {
 	census *census
 	mean   [buckets]float64
 	k      float64
-	chance []float64 // by class: 1 + the chance, or 0 until it is needed
+	known  []struct{ tilt, chance float64 } // by class: the last that was asked
 }
 
 // outcomes counts a cell's keys that are ruled out, that have one passing
 // sampled row, and that have more.
 type outcomes struct{ excluded, one, more float64 }
+
+// add counts a key with that many passing rows; with none it is excluded.
+func (o *outcomes) add(hits int64) {
+	switch hits {
+	case 0:
+		o.excluded++
+	case 1:
+		o.one++
+	default:
+		o.more++
+	}
+}
 
 // The concentrations that are tried, as powers of two.
 const leastLogK, mostLogK = -6, 8
@@ -86,7 +98,8 @@ const leastLogK, mostLogK = -6, 8
 // ruled by the keys with many. It takes the likelihood-weighted mean of log k,
 // up to the given top.
 func fitPresence(c *census, mean [buckets]float64, byCell []outcomes, topLogK int) *presence {
-	p := &presence{census: c, mean: mean, chance: make([]float64, len(c.classes))}
+	p := &presence{census: c, mean: mean}
+	p.known = make([]struct{ tilt, chance float64 }, len(c.classes))
 	for b, mu := range mean {
 		p.mean[b] = min(max(mu, 1e-12), 1-1e-6)
 	}
@@ -147,14 +160,16 @@ func nonePass(mu, k, from, to float64) float64 {
 	return ratio * math.Exp(rise(b+from, mu*k)-rise(b+to, mu*k))
 }
 
-// of returns the chance for a key with no passing sampled row.
-func (p *presence) of(key int32) float64 {
+// of returns the chance for a key with no passing sampled row, if the rows that
+// were not sampled pass that many times as often as their bucket's.
+func (p *presence) of(key int32, tilt float64) float64 {
 	id := p.census.classOf[key]
-	if p.chance[id] == 0 {
+	known := &p.known[id]
+	if known.tilt != tilt {
 		c := p.census.classes[id]
-		p.chance[id] = 2 - min(1, nonePass(p.mean[c.bucket], p.k, c.seen, c.degree))
+		known.tilt, known.chance = tilt, 1-math.Pow(min(1, nonePass(p.mean[c.bucket], p.k, c.seen, c.degree)), tilt)
 	}
-	return p.chance[id] - 1
+	return known.chance
 }
 
 // coin returns a number in [0, 1) that is fixed by its arguments. It turns a

@@ -118,8 +118,8 @@ func (w *walks) match(n *node, conds []*expr.Expr) (matches, error) {
 	}
 	e := &edge{message: w.summarize(n, &n.passed, n.link.down), equal: n.link.equal}
 	for i, key := range enc.IDs[1] {
-		found.some[i], _ = e.matched(key)
-		found.rows[i] = found.some[i] * max(1, float64(n.link.down.degree[key])*max(e.message.rows.overall, boolShare(e.message.uniform)))
+		found.some[i], _ = e.matched(key, 1)
+		found.rows[i] = found.some[i] * max(1, float64(n.link.down.degree[key])*max(e.message.countPrior().overall, boolShare(e.message.uniform)))
 	}
 	return found, nil
 }
@@ -142,7 +142,7 @@ func (w *walks) matchPairs(n *node, conds []*expr.Expr, entryKeys, walkKeys []in
 			if key == noKey && n.link.equal == expr.Eq {
 				return 0, 0
 			}
-			return census.seen(key), float64(n.link.down.degree[key])
+			return census.class(key).seen, float64(n.link.down.degree[key])
 		}
 		most = probedPerKey
 	} else if slices.ContainsFunc(conds, isIndexable) {
@@ -168,8 +168,9 @@ func (w *walks) matchPairs(n *node, conds []*expr.Expr, entryKeys, walkKeys []in
 	census := newCensus(seen, degrees, bucket)
 	byCell := make([]outcomes, len(census.cells))
 	for i, x := range hits {
-		cell := &byCell[census.classes[census.classOf[i]].cell]
-		cell.one, cell.more = cell.one+boolShare(x == 1), cell.more+boolShare(x > 1)
+		if x > 0 {
+			byCell[census.class(int32(i)).cell].add(x)
+		}
 	}
 	mean := (allHits + 0.5) / (allSeen + 1)
 	top := mostLogK
@@ -179,7 +180,7 @@ func (w *walks) matchPairs(n *node, conds []*expr.Expr, entryKeys, walkKeys []in
 	model := fitPresence(census, [buckets]float64{mean}, byCell, top)
 	for i, x := range hits {
 		if found.some[i] = 1; x == 0 {
-			found.some[i] = model.of(int32(i))
+			found.some[i] = model.of(int32(i), 1)
 		}
 		found.rows[i] = float64(x) + float64(max(0, degrees[i]-seen[i]))*(float64(x)+keyShrinkage*mean)/float64(seen[i]+keyShrinkage)
 	}

@@ -72,13 +72,10 @@ type port struct {
 	totals   *totals // nil for other ports
 
 	census   func() *census
-	priors   func() *[buckets]priorSums
+	exposure func() *exposure
 	groups   func() *groups
-	dangling sync.Map // partner *port to stratum
+	partners sync.Map // *port to partnership
 }
-
-// priorSums adds up the sampled rows of a bucket's keys.
-type priorSums struct{ rows, unseen float64 }
 
 func newPort(of *sampled, terms []string, d *domain, ids []int32, degree []int64) *port {
 	p := &port{of: of, terms: terms, domain: d, ids: ids, degree: degree, bucket: make([]uint8, len(degree))}
@@ -92,31 +89,46 @@ func newPort(of *sampled, terms []string, d *domain, ids []int32, degree []int64
 		}
 		return newCensus(seen, degree, p.bucket)
 	})
-	p.priors = sync.OnceValue(func() *[buckets]priorSums {
-		var sums [buckets]priorSums
-		for row, key := range ids {
-			sums[p.bucket[key]].rows++
-			sums[p.bucket[key]].unseen += of.unseen(int32(row))
+	p.exposure = sync.OnceValue(func() *exposure {
+		x := new(exposure)
+		for row := range ids {
+			x.add(p, int32(row), 1)
 		}
-		return &sums
+		return x
 	})
 	p.groups = sync.OnceValue(p.group)
 	return p
 }
 
-// danglingRows returns the rows that have no partner in another stored port.
-func (p *port) danglingRows(partner *port) stratum {
-	if known, ok := p.dangling.Load(partner); ok {
-		return known.(stratum)
+// partnership is how a port's sampled rows relate to another port of its domain.
+type partnership struct {
+	dangling stratum // the rows that have no partner there; its total is set only between stored tables
+	complete bool    // all of their partners were sampled
+}
+
+func (p *port) partnership(partner *port) partnership {
+	if known, ok := p.partners.Load(partner); ok {
+		return known.(partnership)
 	}
-	s := stratum{total: p.totals.dangling[partner.index]}
+	s, c := partnership{complete: true}, partner.census()
 	for row, key := range p.ids {
-		if key == noKey || partner.degree[key] == 0 {
-			s.add(p.of, int32(row))
+		if class := c.class(key); key == noKey || class.degree == 0 {
+			s.dangling.add(p.of, int32(row))
+		} else if class.seen < class.degree {
+			s.complete = false
 		}
 	}
-	p.dangling.Store(partner, s)
+	if partner.totals != nil { // any other port lives for one query
+		if p.totals != nil {
+			s.dangling.total = p.totals.dangling[partner.index]
+		}
+		p.partners.Store(partner, s)
+	}
 	return s
+}
+
+func (p *port) findsAllIn(partner *port) bool {
+	return partner.of.whole || p.partnership(partner).complete
 }
 
 // groups is a port's keys as a sample of their own: the port, made DISTINCT.
@@ -140,7 +152,7 @@ func (p *port) group() *groups {
 	for key, d := range p.degree {
 		if present[key] = min(1, d); key == noKey && d > 0 {
 			ids = append(ids, noKey)
-		} else if p.census().seen(int32(key)) > 0 {
+		} else if p.census().class(int32(key)).seen > 0 {
 			ids = append(ids, int32(key))
 			found[p.bucket[key]]++
 			weight[p.bucket[key]] += share[key]

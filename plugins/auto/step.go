@@ -169,7 +169,7 @@ func (w *walks) advance(n *node) error {
 	}
 	if n.join == query.Left {
 		for i, key := range w.linkKeys(n, true).IDs[1] {
-			if s := n.edge.slots[key]; w.steps[n.parent.rel][i].row < 0 || coin(n.salt+3, int32(i))*s.factor < s.missing {
+			if s := n.edge.slots[key]; w.steps[n.parent.rel][i].row < 0 || coin(n.salt+3, int32(i))*s.factor < float64(s.missing) {
 				w.steps[n.rel][i] = step{-1, -1}
 			}
 		}

@@ -155,7 +155,7 @@ func (b *block) arrange(root int) *tree {
 }
 
 func (b *block) node(rel int, filters []*expr.Expr) *node {
-	return &node{relation: b.scope[rel], rel: rel, join: b.query.From[rel].Join, filters: filters, plain: true}
+	return &node{relation: b.scope[rel], rel: rel, join: b.query.From[rel].Join, filters: b.scope[rel].needed(filters), plain: true}
 }
 
 // nextInner picks the relation with the widest link to one that is placed, and
@@ -171,12 +171,13 @@ func (b *block) nextInner(t *tree, links [][]link, placed query.Set) *node {
 				score++
 			}
 			if score > bestScore {
-				best, bestScore = b.node(rel, b.graph.Filters[rel]), score
-				best.parent, best.link = parent, l
+				best, bestScore = &node{rel: rel, parent: parent, link: l}, score
 			}
 		}
 	}
-	return best
+	n := b.node(best.rel, b.graph.Filters[best.rel])
+	n.parent, n.link = best.parent, best.link
+	return n
 }
 
 // attach adds a node below its parent. Lookups go first, since they are exact
