@@ -2,6 +2,7 @@ package host
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"math/big"
@@ -10,6 +11,7 @@ import (
 	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/framework/exec"
 	"github.com/cardctl/cardctl/framework/query"
+	"github.com/cardctl/cardctl/internal/catalog"
 	"github.com/cardctl/cardctl/internal/dataset"
 	"github.com/cardctl/cardctl/internal/input"
 )
@@ -110,6 +112,17 @@ func (d *Data) Tables() []string { return slices.Clone(d.set.Names()) }
 // Table returns a whole table, which the caller must not change.
 func (d *Data) Table(ctx context.Context, name string) (*column.Table, error) {
 	return d.set.Whole(ctx, name)
+}
+
+// Stamp returns a text that changes when the named tables' sources do, or the way
+// they are read. It is empty if one of them is the caller's own table.
+func (d *Data) Stamp(ctx context.Context, names ...string) (string, error) {
+	records, err := d.set.Records(ctx, names)
+	if err != nil || slices.ContainsFunc(records, func(t catalog.Table) bool { return t.Stamp == "" }) {
+		return "", err
+	}
+	stamp, err := json.Marshal(records)
+	return string(stamp), err
 }
 
 // Prepare parses SQL and binds it to the tables.

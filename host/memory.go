@@ -20,6 +20,9 @@ type Settings struct {
 	Seed    uint64
 }
 
+// DefaultBudget returns the budget of a build that names none.
+func (d *Data) DefaultBudget() framework.Budget { return builder.DefaultBudget(len(d.set.Names())) }
+
 // Builder reads all tables and binds a workload, once for any number of builds.
 func (d *Data) Builder(ctx context.Context, w Workload) (*Builder, error) {
 	if _, err := d.set.Records(ctx, d.set.Names()); err != nil {
@@ -45,4 +48,15 @@ func (b *Builder) Build(ctx context.Context, est framework.Estimator, s Settings
 	}
 	m, err = load(ctx, est, entry, nil)
 	return m, job.Warnings, err
+}
+
+// TrainingOn returns a builder for the same shapes, whose estimators train on the
+// given queries and not on the workload's.
+func (b *Builder) TrainingOn(statements ...*Statement) *Builder {
+	w := *b.workload
+	w.Queries = nil
+	for _, s := range statements {
+		w.Queries = append(w.Queries, s.Input())
+	}
+	return &Builder{data: b.data, workload: &w}
 }

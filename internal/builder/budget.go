@@ -10,6 +10,11 @@ import (
 // bytesPerTable makes the default budget.
 const bytesPerTable = 256 << 10
 
+// DefaultBudget returns the budget of a build of some tables that names none.
+func DefaultBudget(tables int) framework.Budget {
+	return framework.Budget{Bytes: bytesPerTable * int64(max(1, tables))}
+}
+
 // room returns the budget for sampling some of an entry's tables, beside the
 // bytes that it keeps. It raises a default budget if that leaves too little.
 func room(s *catalog.Settings, kept int64, sampled, tables int) (framework.Budget, error) {

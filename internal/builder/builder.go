@@ -110,7 +110,7 @@ func (j *Job) settings(tables int) (catalog.Settings, error) {
 		Seed: j.Seed, Family: keys.Family, Budget: j.Budget, Excluded: j.Data.Excluded(),
 	}
 	if s.Default = j.Budget == (framework.Budget{}); s.Default {
-		s.Budget.Bytes = bytesPerTable * int64(max(1, tables))
+		s.Budget = DefaultBudget(tables)
 	}
 	return s, err
 }
