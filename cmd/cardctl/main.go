@@ -28,6 +28,7 @@ func main() {
 const (
 	exitFailed = 1
 	exitUsage  = 2
+	exitWorse  = 3
 )
 
 // exitStatus ends a command that has already said what went wrong.

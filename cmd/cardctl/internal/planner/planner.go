@@ -1,0 +1,105 @@
+// Package planner asks a PostgreSQL server what its planner expects of a query.
+//
+// A [Session] is one connection with parallel plans off, since a parallel node
+// reports rows for each worker. It changes nothing on the server: it either only
+// reads, or makes temporary tables, which end with it. No error holds a password.
+//
+// The planner is asked about the bound query, as package sqltext writes it. A
+// construct that binding has rewritten, such as NOT IN, may be estimated
+// otherwise than its original text would be.
+package planner
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+
+	"github.com/cardctl/cardctl/framework/fault"
+	"github.com/cardctl/cardctl/framework/query"
+	"github.com/cardctl/cardctl/internal/sqltext"
+)
+
+const connectTimeout = 15 * time.Second
+
+// ErrURL is the error for a URL that cannot be read. It does not repeat the URL,
+// in which a password could then not be told from the rest.
+var ErrURL = errors.New("the PostgreSQL URL is not of the form postgres://USER:PASSWORD@HOST:PORT/DATABASE; write special characters as %40 for @ and %2F for /")
+
+// Session is a connection to a server. It is not safe for concurrent use.
+type Session struct {
+	conn   *pgx.Conn
+	tables tables
+}
+
+// Connect opens a session, and learns which tables the server has.
+func Connect(ctx context.Context, url string) (*Session, error) {
+	config, err := pgx.ParseConfig(url)
+	// A stray @ means that part of a password was taken for something else.
+	if err != nil || strings.Contains(config.Host+config.Database, "@") {
+		return nil, ErrURL
+	}
+	if config.ConnectTimeout == 0 {
+		config.ConnectTimeout = connectTimeout
+	}
+	config.DefaultQueryExecMode = pgx.QueryExecModeExec // one round trip, and one statement at a time
+	conn, err := pgx.ConnectConfig(ctx, config)
+	if err != nil {
+		return nil, fmt.Errorf("PostgreSQL: %w", err)
+	}
+	s := &Session{conn: conn}
+	_, err = conn.Exec(ctx, `SET max_parallel_workers_per_gather = 0; SET timezone = 'UTC'; SET client_encoding = 'UTF8'`)
+	if err == nil {
+		err = s.readTables(ctx)
+	}
+	if err != nil {
+		s.Close()
+		return nil, fmt.Errorf("PostgreSQL: %w", err)
+	}
+	return s, nil
+}
+
+// Close ends the session, and with it the temporary tables.
+func (s *Session) Close() {
+	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+	defer cancel()
+	_ = s.conn.Close(ctx) // the server cleans up after a lost connection too
+}
+
+// Version returns the server's version, such as "15.14".
+func (s *Session) Version() string {
+	version, _, _ := strings.Cut(s.conn.PgConn().ParameterStatus("server_version"), " ")
+	return version
+}
+
+// SQL writes q with the server's names.
+func (s *Session) SQL(q *query.Query) (string, error) { return sqltext.Select(q, s.tables) }
+
+// Plan returns the plan of q, whose top node has the estimate of q's rows: a
+// count has been taken off, and COUNT(DISTINCT x) is a GROUP BY. A refusal is a
+// fault.Error; after any other error the session is of no use.
+func (s *Session) Plan(ctx context.Context, q *query.Query) (*Node, error) {
+	text, err := s.SQL(q)
+	if err != nil {
+		return nil, err
+	}
+	return s.Explain(ctx, text)
+}
+
+// Explain returns the plan of one statement, without running it. Its errors are
+// as those of [Session.Plan].
+func (s *Session) Explain(ctx context.Context, text string) (*Node, error) {
+	var plan []byte
+	err := s.conn.QueryRow(ctx, "EXPLAIN (FORMAT JSON) "+text).Scan(&plan)
+	if refusal, ok := errors.AsType[*pgconn.PgError](err); ok && !s.conn.IsClosed() {
+		return nil, fault.Errorf(fault.Unsupported, "PostgreSQL: %s", refusal.Message)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("PostgreSQL: %w", err)
+	}
+	return Parse(plan)
+}
