@@ -3,8 +3,6 @@ package accuracy_test
 import (
 	"fmt"
 	"math"
-	"slices"
-	"strconv"
 	"strings"
 	"testing"
 
@@ -21,19 +19,6 @@ import (
 
 // These tests repeat §7 of Qiu et al., "Weighted Distinct Sampling". The values
 // that they expect were computed or simulated apart from this code.
-
-func explained(t testing.TB, r framework.Result, name string) float64 {
-	t.Helper()
-	i := slices.IndexFunc(r.Details, func(d framework.Detail) bool { return d.Name == name })
-	if i < 0 {
-		t.Fatalf("no %q among %v", name, r.Details)
-	}
-	x, err := strconv.ParseFloat(r.Details[i].Value, 64)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return x
-}
 
 // numberedRows returns a table t whose key k has the given frequencies, where r
 // numbers the rows of each key from 0, and f is the key's frequency.
@@ -77,7 +62,7 @@ func TestDistinctSyntheticErrors(t *testing.T) {
 			var squares []float64
 			for seed := range uint64(300) {
 				m := c.db.Build(t, arm.estimator, plugintest.Config{Options: arm.options, Budget: arm.budget, Seed: seed, Workload: []string{sql}})
-				squares = append(squares, math.Pow(explained(t, m.Estimate(t, sql), "before clamping")-c.truth, 2))
+				squares = append(squares, math.Pow(plugintest.Detail(t, m.Estimate(t, sql), "before clamping")-c.truth, 2))
 			}
 			want := []float64{c.wds, c.uds}[i]
 			t.Logf("%s %s: RMSE %.1f, in theory %.1f", arm, c.where, math.Sqrt(stat.Mean(squares, nil)), want)
@@ -101,7 +86,7 @@ func TestTrustTrianglesFromTheJoin(t *testing.T) {
 	config := plugintest.Config{Options: "method=join", Budget: "1157rows", Workload: []string{trustTriangles(0)}}
 	got := db.Build(t, wds.New(), config).Estimate(t, trustTriangles(0))
 	for name, want := range map[string]float64{"keys (D)": 2256, "M": 2160, "kappa": 0.16454642, "worst MSE": 49_788.3} {
-		if x := explained(t, got, name); math.Abs(x-want) > 1e-6*want {
+		if x := plugintest.Detail(t, got, name); math.Abs(x-want) > 1e-6*want {
 			t.Errorf("%s is %v, want %v", name, x, want)
 		}
 	}
@@ -133,7 +118,7 @@ func TestTrustTrianglesByWalks(t *testing.T) {
 		for seed := range uint64(runs) {
 			m := db.Build(t, wds.New(), plugintest.Config{Options: c.options, Budget: "1157rows", Seed: seed, Workload: []string{trustTriangles(0)}})
 			got := m.Estimate(t, trustTriangles(0))
-			above0, plain = append(above0, got.Rows), append(plain, explained(t, got, "sum of 1/p"))
+			above0, plain = append(above0, got.Rows), append(plain, plugintest.Detail(t, got, "sum of 1/p"))
 			above2 = append(above2, m.Estimate(t, trustTriangles(2)).Rows)
 		}
 		z := 4 * math.Sqrt(1+float64(runs)/simulated) // both means have an error
@@ -212,7 +197,7 @@ func joinOf(from, to string, joins int) string {
 func BenchmarkFiveJoinPath(b *testing.B) {
 	tables := plugintest.Read(b, "e="+testenv.Shared(b, "data", "graphs", "gnutella04.txt"))
 	rows := plugintest.New(b, tables...).Exact(b, "SELECT COUNT(*) "+joinOf("FromNodeId", "ToNodeId", 5)) / 1000
-	for _, method := range []string{"join", "walk"} {
+	for _, method := range []string{"join", "walk", "walk,c=2"} {
 		b.Run(method, func(b *testing.B) {
 			config := plugintest.Config{Options: "method=" + method, Budget: fmt.Sprintf("%.0frows", rows), Workload: []string{pathsTo("FromNodeId", "ToNodeId", 5)}}
 			for b.Loop() {

@@ -3,8 +3,6 @@ package uds_test
 import (
 	"fmt"
 	"math"
-	"slices"
-	"strconv"
 	"strings"
 	"testing"
 
@@ -33,22 +31,13 @@ func database(t testing.TB) *plugintest.Database {
 	return plugintest.New(t, plugintest.CSV(t, "t", text.String()), plugintest.CSV(t, "u", "r,x\n0,a\n1,b\n1,c\n7,b\n"))
 }
 
-func detail(t testing.TB, r framework.Result, name string) float64 {
-	t.Helper()
-	x, err := strconv.ParseFloat(r.Details[slices.IndexFunc(r.Details, func(d framework.Detail) bool { return d.Name == name })].Value, 64)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return x
-}
-
 func TestLimitFollowsSelectivity(t *testing.T) {
 	db := database(t)
 	const sql = "SELECT DISTINCT k FROM t WHERE r = 0"
 	// At selectivity 1, two rows of each key leave enough of the budget for a third.
 	for options, want := range map[string]float64{"": 20, "selectivity=0.15": 13, "selectivity=0.001": 24, "selectivity=1": 3} {
 		got := db.Build(t, uds.New(), plugintest.Config{Options: options, Budget: "1200rows", Workload: []string{sql}}).Estimate(t, sql)
-		if tau := detail(t, got, "tau"); tau != want {
+		if tau := plugintest.Detail(t, got, "tau"); tau != want {
 			t.Errorf("%q: tau is %v, want %v", options, tau, want)
 		}
 	}
@@ -89,9 +78,9 @@ func TestMatchesTheory(t *testing.T) {
 				covered[i]++
 			}
 		}
-		estimate := detail(t, got[0], "before clamping")
-		estimates, squares = append(estimates, estimate), append(squares, math.Pow(estimate-mean, 2))
-		sizes, counts = append(sizes, detail(t, got[0], "sampled rows")), append(counts, got[3].Rows)
+		estimate := plugintest.Detail(t, got[0], "before clamping")
+		estimates, squares = append(estimates, estimate), append(squares, (estimate-mean)*(estimate-mean))
+		sizes, counts = append(sizes, plugintest.Detail(t, got[0], "sampled rows")), append(counts, got[3].Rows)
 		width += (got[1].Interval.High - got[1].Interval.Low) / float64(trials)
 	}
 	stattest.Mean(t, "mean", estimates, mean, z)

@@ -135,7 +135,7 @@ func TestWalkWeightsAreUnbiased(t *testing.T) {
 		var sizes []float64
 		for seed := range uint64(trials(200)) {
 			m := db.Build(t, wds.New(), plugintest.Config{Options: "c=2", Budget: "200rows", Seed: seed, Workload: []string{sql}})
-			sizes = append(sizes, detail(t, m.Estimate(t, sql), "results by weight"))
+			sizes = append(sizes, plugintest.Detail(t, m.Estimate(t, sql), "results by weight"))
 		}
 		stattest.Mean(t, from, sizes, db.Exact(t, "SELECT COUNT(*) FROM "+from), z)
 	}
@@ -147,7 +147,7 @@ func TestWalkStaysSmallOnAHeavyKey(t *testing.T) {
 	const sql = "SELECT DISTINCT a.k FROM t a, t b, t c, t d WHERE a.hub = b.hub AND b.hub = c.hub AND c.hub = d.hub AND d.x >= 0"
 	m := db.Build(t, wds.New(), plugintest.Config{Budget: "400rows", Workload: []string{sql}})
 	got := m.Estimate(t, sql)
-	if rows := detail(t, got, "sampled rows"); rows > 600 || framework.Size(m.Parts...) > 4000 || !covers(got, 10_000) {
+	if rows := plugintest.Detail(t, got, "sampled rows"); rows > 600 || framework.Size(m.Parts...) > 4000 || !covers(got, 10_000) {
 		t.Errorf("%v rows in %d bytes gave %+v", rows, framework.Size(m.Parts...), got)
 	}
 	_, err := db.TryBuild(t.Context(), wds.New(), plugintest.Config{Budget: "1000000000000rows", Workload: []string{sql}})

@@ -95,7 +95,8 @@ func bestLimit(classes []class, rows float64) (limit float64, best strategy) {
 		for _, c := range classes {
 			hidden += c.keys * math.Log(max(1, c.frequency/try)) / math.Log1p(c.frequency)
 		}
-		if mse := s.mse + math.Pow(unforeseen*hidden, 2); mse < least {
+		bias := unforeseen * hidden
+		if mse := s.mse + float64(bias*bias); mse < least {
 			least, limit, best = mse, try, s
 		}
 	}

@@ -46,13 +46,13 @@ func TestExample2(t *testing.T) {
 	const sql = "SELECT DISTINCT k FROM t WHERE r = 0"
 	for seed := range uint64(200) {
 		got := db.Build(t, wds.New(), plugintest.Config{Budget: "20rows", Seed: seed, Workload: []string{sql}}).Estimate(t, sql)
-		if detail(t, got, "sampled rows") != 3+6+3+8 {
+		if plugintest.Detail(t, got, "sampled rows") != 3+6+3+8 {
 			continue
 		}
 		if math.Abs(got.Rows-8.817773) > 5e-7 || got.Interval.Low != 8 || got.Interval.High != 10 {
 			t.Errorf("got %v in %v, want 8.817773 in [8, 10]", got.Rows, got.Interval)
 		}
-		if detail(t, got, "dropped keys (D-M)") != 1 || len(got.Warnings) != 1 || !strings.Contains(got.Warnings[0], "1 heaviest of 10") {
+		if plugintest.Detail(t, got, "dropped keys (D-M)") != 1 || len(got.Warnings) != 1 || !strings.Contains(got.Warnings[0], "1 heaviest of 10") {
 			t.Errorf("the dropped key is not reported: %+v", got)
 		}
 		return
@@ -69,9 +69,9 @@ func TestWorstCaseMatchesTheory(t *testing.T) {
 		var dropped, mse float64
 		for seed := range uint64(trials(500)) {
 			got := db.Build(t, wds.New(), plugintest.Config{Budget: "300rows", Seed: seed, Workload: []string{sql}}).Estimate(t, sql)
-			miss := detail(t, got, "before clamping") - float64(len(frequencies))
-			errs, squares, sizes = append(errs, miss), append(squares, miss*miss), append(sizes, detail(t, got, "sampled rows"))
-			dropped, mse = detail(t, got, "dropped keys (D-M)"), detail(t, got, "worst MSE")
+			miss := plugintest.Detail(t, got, "before clamping") - float64(len(frequencies))
+			errs, squares, sizes = append(errs, miss), append(squares, miss*miss), append(sizes, plugintest.Detail(t, got, "sampled rows"))
+			dropped, mse = plugintest.Detail(t, got, "dropped keys (D-M)"), plugintest.Detail(t, got, "worst MSE")
 		}
 		stattest.Mean(t, name+" bias", errs, -dropped, z)
 		stattest.Mean(t, name+" squared error", squares, mse, z)

@@ -39,19 +39,6 @@ func orders(t testing.TB, rows int) *column.Table {
 	})
 }
 
-func detail(t testing.TB, r framework.Result, name string) float64 {
-	t.Helper()
-	i := slices.IndexFunc(r.Details, func(d framework.Detail) bool { return d.Name == name })
-	if i < 0 {
-		t.Fatalf("no %q among %v", name, r.Details)
-	}
-	x, err := strconv.ParseFloat(r.Details[i].Value, 64)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return x
-}
-
 func covers(r framework.Result, truth float64) bool {
 	return r.Interval.Low <= truth && truth <= r.Interval.High
 }
