@@ -35,6 +35,9 @@ type BuildOptions struct {
 	Add bool
 	// Exclude keeps columns, named as COLUMN or TABLE.COLUMN, out of the entries.
 	Exclude []string
+	// Joins adds to the joins that the workload has, or that a build with none finds
+	// by itself. Each is written a.x=b.y, or a.x=b.x,a.y=b.y. An entry keeps them.
+	Joins []string
 	// Observer hears of the tables that Add reads again.
 	Observer Observer
 	// Started, if not nil, is told of each estimator as its turn comes.
@@ -52,6 +55,7 @@ type Report struct {
 type Built struct {
 	Entry
 	Warnings []string
+	Joins    []Join // what it was prepared for, if it has no workload
 }
 
 // Build makes synopses of data, and stores them in the catalog in dir, which it
@@ -62,7 +66,7 @@ func Build(ctx context.Context, dir string, estimators Estimators, data *Data, o
 	u := &builder.Update{
 		Estimator: estimators.Estimator, Observer: opts.Observer.internal(), Fresh: dataset.New(),
 		Statements: opts.Workload.SQL, Queries: opts.Workload.Queries,
-		Budget: opts.Budget, Seed: opts.Seed, Excluded: opts.Exclude,
+		Budget: opts.Budget, Seed: opts.Seed, Excluded: opts.Exclude, Joins: opts.Joins,
 	}
 	if data != nil {
 		u.Fresh = data.set
@@ -115,7 +119,7 @@ func (opts BuildOptions) estimators(old *catalog.Catalog) []string {
 
 func (r *Report) add(built builder.Built) {
 	r.Built = slices.DeleteFunc(r.Built, func(b Built) bool { return b.Name == built.Label })
-	r.Built = append(r.Built, Built{Entry: describe(built.Entry), Warnings: built.Warnings})
+	r.Built = append(r.Built, Built{Entry: describe(built.Entry), Warnings: built.Warnings, Joins: built.Joins})
 }
 
 // Refresh rebuilds, with their own settings, the entries whose sources have

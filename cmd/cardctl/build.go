@@ -32,7 +32,8 @@ entries of the estimators that it builds, unless --add is given.
 
 A SOURCE is a file (CSV, Parquet, JSON Lines; text may be compressed), a folder of
 tables, or NAME=PATH, where PATH may be a glob or "-". A workload says which columns
-are filtered, joined and counted, so that the budget is spent on those.`,
+are filtered, joined and counted, so that the budget is spent on those. Without
+one, build finds the joins by itself, and prints them.`,
 		Example: `  cardctl build data/ -w reports.sql
   cardctl build orders.parquet -e wds -e uds --budget 1%
   cardctl build 'clicks=logs/*.csv.gz' --add
@@ -56,6 +57,7 @@ are filtered, joined and counted, so that the budget is spent on those.`,
 	flags.Uint64Var(&f.seed, "seed", 1, "the same input and seed `N` give the same synopses")
 	flags.BoolVar(&f.Add, "add", false, "keep the catalog's tables, and each entry's workload, budget and seed")
 	flags.StringArrayVar(&f.Exclude, "exclude-column", nil, "keep `COLUMN` or TABLE.COLUMN out of the samples; may be repeated")
+	addJoinFlag(cmd, &f.Joins)
 	addSourceFlags(cmd, &f.source)
 	a.addEstimatorCompletion(cmd)
 	return cmd
@@ -101,12 +103,14 @@ func (a *app) printReport(report *host.Report, detected map[string][]string) err
 		a.warn("%s", w)
 	}
 	var entries []host.Entry
+	var joins []host.Join
 	for _, built := range report.Built {
-		entries = append(entries, built.Entry)
+		entries, joins = append(entries, built.Entry), append(joins, built.Joins...)
 		for _, w := range built.Warnings {
 			a.warn("%s: %s", built.Name, w)
 		}
 	}
+	a.printJoins(joins)
 	if a.json {
 		return printJSONLines(a, entryLines(entries))
 	}

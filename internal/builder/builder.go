@@ -19,6 +19,7 @@ import (
 	"github.com/cardctl/cardctl/framework/query"
 	"github.com/cardctl/cardctl/internal/catalog"
 	"github.com/cardctl/cardctl/internal/dataset"
+	"github.com/cardctl/cardctl/internal/discover"
 	"github.com/cardctl/cardctl/internal/runner"
 	"github.com/cardctl/cardctl/internal/spec"
 	"github.com/cardctl/cardctl/internal/sql"
@@ -73,6 +74,11 @@ type Job struct {
 
 	// Warnings holds, after the build, what the user should know.
 	Warnings []string
+	// Joins holds, after a build with no workload, the joins that it prepared for.
+	Joins []discover.Join
+
+	given []framework.Link
+	found map[string][]discover.Join // by tables and given joins; jobs may share it
 }
 
 // Build makes an entry from all the tables.
@@ -107,7 +113,7 @@ func (j *Job) settings(tables int) (catalog.Settings, error) {
 	}
 	s := catalog.Settings{
 		Estimator: d.Name, Options: options, Label: label.String(), Version: d.Version,
-		Seed: j.Seed, Family: keys.Family, Budget: j.Budget, Excluded: j.Data.Excluded(),
+		Seed: j.Seed, Family: keys.Family, Budget: j.Budget, Excluded: j.Data.Excluded(), Joins: j.givenTexts(),
 	}
 	if s.Default = j.Budget == (framework.Budget{}); s.Default {
 		s.Budget = DefaultBudget(tables)
@@ -116,11 +122,15 @@ func (j *Job) settings(tables int) (catalog.Settings, error) {
 }
 
 func (j *Job) run(ctx context.Context, s catalog.Settings, tables []catalog.Table, shapes []framework.Shape) ([]framework.Part, error) {
-	synopsis, err := runner.Build(ctx, j.Estimator, framework.BuildRequest{
+	req := framework.BuildRequest{
 		Source: j.Data.Source(), Tables: catalog.Schemas(tables),
 		Options: s.Options, Budget: s.Budget, Seed: s.Seed,
 		Shapes: shapes, Training: j.Workload.Queries,
-	})
+	}
+	if err := j.addJoins(ctx, &req); err != nil {
+		return nil, err
+	}
+	synopsis, err := runner.Build(ctx, j.Estimator, req)
 	if err != nil {
 		return nil, fmt.Errorf("building %s: %w", s.Label, err)
 	}

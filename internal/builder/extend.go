@@ -158,8 +158,8 @@ func (j *Job) holdingExcluded(old *catalog.Entry) []string {
 	return tables
 }
 
-// tablesToRead returns the fresh tables, those of the job's workload, and those
-// that old shapes join to them, as far as they can be read.
+// tablesToRead returns the fresh tables, those of the job's workload and given
+// joins, and those that old shapes join to them, as far as they can be read.
 func (j *Job) tablesToRead(oldShapes []framework.Shape, fresh []string) names {
 	read := names{}
 	add := func(tables []string) {
@@ -170,6 +170,9 @@ func (j *Job) tablesToRead(oldShapes []framework.Shape, fresh []string) names {
 		}
 	}
 	add(fresh)
+	for _, link := range j.given {
+		add([]string{link.From.Table, link.To.Table})
+	}
 	add(query.Tables(j.Workload.Queries...))
 	for before := -1; before != len(read); {
 		before = len(read)

@@ -11,6 +11,7 @@ import (
 	"github.com/cardctl/cardctl/framework/query"
 	"github.com/cardctl/cardctl/internal/catalog"
 	"github.com/cardctl/cardctl/internal/dataset"
+	"github.com/cardctl/cardctl/internal/discover"
 	"github.com/cardctl/cardctl/internal/spec"
 )
 
@@ -28,17 +29,20 @@ type Update struct {
 	Budget     framework.Budget // zero for the entry's, or the default
 	Seed       *uint64          // nil for the entry's, or the default
 	Excluded   []string
+	Joins      []string // as [discover.Parse] reads them
 
 	// Skipped holds why statements were left out, by position.
 	Skipped map[int]error
 
 	recorded map[string]*dataset.Table // so that entries share what is read
+	found    map[string][]discover.Join
 }
 
 // Built is an entry that an update has made.
 type Built struct {
 	*catalog.Entry
 	Warnings []string
+	Joins    []discover.Join
 }
 
 // Replace builds an entry from the fresh tables alone.
@@ -121,7 +125,7 @@ func (u *Update) apply(ctx context.Context, s spec.Spec, data *dataset.Set, old 
 	}
 	replaced := func(e *catalog.Entry) bool { return e == old || e.Label == entry.Label }
 	u.Catalog.Entries = append(slices.DeleteFunc(slices.Clone(u.Catalog.Entries), replaced), entry)
-	return Built{Entry: entry, Warnings: job.Warnings}, nil
+	return Built{Entry: entry, Warnings: job.Warnings, Joins: job.Joins}, nil
 }
 
 // readFresh reads the fresh tables together, which binding would do one by one.
@@ -151,7 +155,10 @@ func (u *Update) readFresh(ctx context.Context) error {
 }
 
 func (u *Update) job(ctx context.Context, s spec.Spec, data *dataset.Set, old *catalog.Entry) (*Job, error) {
-	job := &Job{Options: s.Options, Data: data, Budget: u.Budget, Seed: DefaultSeed}
+	if u.found == nil {
+		u.found = map[string][]discover.Join{}
+	}
+	job := &Job{found: u.found, Options: s.Options, Data: data, Budget: u.Budget, Seed: DefaultSeed}
 	if old != nil {
 		job.Options, job.Seed = old.Options, old.Seed
 		if u.Budget == (framework.Budget{}) && !old.Default {
@@ -169,5 +176,5 @@ func (u *Update) job(ctx context.Context, s spec.Spec, data *dataset.Set, old *c
 		return nil, err
 	}
 	u.Skipped = job.Workload.Skipped
-	return job, nil
+	return job, job.bindJoins(ctx, u.Joins, old)
 }

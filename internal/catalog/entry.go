@@ -71,6 +71,8 @@ type Settings struct {
 	Mixed bool `json:"mixed,omitempty"`
 	// Excluded names the columns that were kept out, as the user gave them.
 	Excluded []string `json:"excluded,omitempty"`
+	// Joins holds the joins that the user gave, such as "a.x=b.y".
+	Joins []string `json:"joins,omitempty"`
 }
 
 // Entry is one estimator's synopsis. It is immutable.

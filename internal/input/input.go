@@ -16,6 +16,7 @@ import (
 
 	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/internal/input/locate"
+	"github.com/cardctl/cardctl/internal/sql"
 )
 
 // Table is where a table is and how to read it. It survives JSON, so that a
@@ -30,6 +31,8 @@ type Table struct {
 	Declared []column.Field `json:"declared,omitempty"`
 	// Undeclared is set if there was a schema, and it does not.
 	Undeclared bool `json:"undeclared,omitempty"`
+	// Keys has the primary and foreign keys that are declared for it.
+	Keys []sql.Key `json:"keys,omitempty"`
 
 	pipe func() ([]byte, error) // the content of what can be read only once
 }

@@ -30,7 +30,7 @@ func declare(tables []Table, path string) error {
 	} else if err != nil {
 		return fmt.Errorf("%s: %w", path, err)
 	}
-	matched := false
+	matched, keys := false, sql.ParseKeys(text)
 	for i, t := range tables {
 		j := slices.IndexFunc(schemas, func(s column.Schema) bool { return strings.EqualFold(s.Name, t.Name) })
 		if len(tables) == 1 && len(schemas) == 1 {
@@ -38,6 +38,7 @@ func declare(tables []Table, path string) error {
 		}
 		if tables[i].Undeclared = j < 0; j >= 0 {
 			tables[i].Declared, matched = schemas[j].Fields, true
+			tables[i].Keys = keys[strings.ToLower(schemas[j].Name)]
 		}
 	}
 	if !matched {
