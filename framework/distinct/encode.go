@@ -30,7 +30,7 @@ func (t *target) partPrefix() string {
 // columns, so that samples which serve different queries can lie side by side.
 func (j *job) encode() {
 	var identity, w codec.Writer
-	j.target.write(&identity)
+	j.write(&identity)
 	for _, ref := range j.columns {
 		identity.Count(ref.Rel)
 		identity.Text(ref.Name)

@@ -26,7 +26,7 @@ func embeddings(s *target, n int, t *target) iter.Seq[[]int] {
 				if r.name != s.from[len(order)].name || slices.Contains(order, rel) {
 					continue
 				}
-				next := append(order[:len(order):len(order)], rel)
+				next := slices.Concat(order, []int{rel})
 				if placements++; placements > maxPlacements || joinsLike(s, t, next) && !extend(next) {
 					return false
 				}
