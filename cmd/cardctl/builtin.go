@@ -2,6 +2,7 @@ package main
 
 import (
 	"github.com/cardctl/cardctl/cmd/cardctl/internal/registry"
+	"github.com/cardctl/cardctl/plugins/antijoin"
 	"github.com/cardctl/cardctl/plugins/auto"
 	"github.com/cardctl/cardctl/plugins/classic"
 	"github.com/cardctl/cardctl/plugins/endbiased"
@@ -10,6 +11,7 @@ import (
 )
 
 var builtins = registry.Builtins{
+	"antijoin":  antijoin.New,
 	"auto":      auto.New,
 	"classic":   classic.New,
 	"endbiased": endbiased.New,

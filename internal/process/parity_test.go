@@ -10,11 +10,12 @@ import (
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/framework/fault"
 	"github.com/cardctl/cardctl/host/plugintest"
+	"github.com/cardctl/cardctl/plugins/antijoin"
 	"github.com/cardctl/cardctl/plugins/uds"
 	"github.com/cardctl/cardctl/plugins/wds"
 )
 
-var builtins = map[string]func() framework.Estimator{"uds": uds.New, "wds": wds.New}
+var builtins = map[string]func() framework.Estimator{"antijoin": antijoin.New, "uds": uds.New, "wds": wds.New}
 
 // shop has skewed keys, NULLs, and columns of most types.
 func shop(t *testing.T) *plugintest.Database {
@@ -43,6 +44,7 @@ func TestAPluginAnswersAsInProcess(t *testing.T) {
 		"SELECT customer, day FROM orders WHERE item LIKE 'item1%' OR shipped > '2024-04-01 12:00' GROUP BY 1, 2",
 		"SELECT COUNT(DISTINCT item) FROM orders JOIN customers ON customer = id WHERE city IN ('city1', 'city2')",
 		"SELECT COUNT(DISTINCT city) FROM orders JOIN customers ON customer = id WHERE day < DATE '2024-03-05'",
+		"SELECT * FROM customers WHERE NOT EXISTS (SELECT 1 FROM orders WHERE customer = id AND price > 90)",
 	}
 	for name, estimator := range builtins {
 		t.Run(name, func(t *testing.T) {
