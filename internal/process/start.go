@@ -100,23 +100,29 @@ func (in *instance) shutDown() error {
 	return nil
 }
 
-func verify(path, want string) error {
-	if want == "" {
-		return nil
-	}
+// Checksum returns a program's SHA-256, as [Config] takes it.
+func Checksum(path string) (string, error) {
 	f, err := os.Open(path)
 	if err != nil {
-		return err
+		return "", err
 	}
 	defer f.Close() //nolint:errcheck // only read
 	sum := sha256.New()
 	if _, err := io.Copy(sum, f); err != nil {
-		return err
+		return "", err
 	}
-	if got := hex.EncodeToString(sum.Sum(nil)); !strings.EqualFold(got, want) {
+	return hex.EncodeToString(sum.Sum(nil)), nil
+}
+
+func verify(path, want string) error {
+	if want == "" {
+		return nil
+	}
+	got, err := Checksum(path)
+	if err == nil && !strings.EqualFold(got, want) {
 		return fmt.Errorf("%s has changed: its SHA-256 is %s, not %s; add the plugin again if you trust it", path, got, want)
 	}
-	return nil
+	return err
 }
 
 // socketRoot returns a temporary folder in which a socket's path fits the 103

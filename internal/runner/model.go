@@ -104,7 +104,7 @@ func (m *Model) check(n int, outcomes []framework.Outcome, err error) []framewor
 	}
 	for i, o := range outcomes {
 		if o.Err == nil {
-			o.Err = m.checkResult(o.Result)
+			o.Err = CheckResult(m.name, o.Result)
 		}
 		if o.Err != nil {
 			outcomes[i] = framework.Outcome{Err: blame(m.name, o.Err)}
@@ -113,12 +113,13 @@ func (m *Model) check(n int, outcomes []framework.Outcome, err error) []framewor
 	return outcomes
 }
 
-func (m *Model) checkResult(r framework.Result) error {
+// CheckResult refuses a result of the named estimator that is not finite and ordered.
+func CheckResult(name string, r framework.Result) error {
 	if !(r.Rows >= 0) || math.IsInf(r.Rows, 0) {
-		return fault.Errorf(fault.Plugin, "%s estimated %g rows, which is not a count", m.name, r.Rows)
+		return fault.Errorf(fault.Plugin, "%s estimated %g rows, which is not a count", name, r.Rows)
 	}
 	if i := r.Interval; i != nil && !(0 <= i.Low && i.Low <= r.Rows && r.Rows <= i.High && !math.IsInf(i.High, 0)) {
-		return fault.Errorf(fault.Plugin, "%s estimated %g rows in an impossible interval, %g to %g", m.name, r.Rows, i.Low, i.High)
+		return fault.Errorf(fault.Plugin, "%s estimated %g rows in an impossible interval, %g to %g", name, r.Rows, i.Low, i.High)
 	}
 	return nil
 }

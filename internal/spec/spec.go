@@ -21,6 +21,15 @@ type Spec struct {
 
 var validName = regexp.MustCompile(`^[a-z0-9][a-z0-9_-]*$`)
 
+// CheckName refuses a name that an estimator cannot have. One that it can have
+// is also safe as the name of a file.
+func CheckName(name string) error {
+	if !validName.MatchString(name) {
+		return fmt.Errorf(`%q cannot name an estimator; use lower-case letters and digits, and after the first also "-" and "_"`, name)
+	}
+	return nil
+}
+
 // Parse reads a spec.
 func Parse(text string) (Spec, error) {
 	name, options, _ := strings.Cut(text, ":")
