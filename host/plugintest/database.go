@@ -1,6 +1,11 @@
-// Package plugintest helps to test estimators. A [Database] builds one over
-// tables in memory and asks it SQL, under the same checks as the host's, and
-// quickly enough for the thousands of seeds that a statistical test needs.
+// Package plugintest helps to test estimators.
+//
+// [Conform] is the conformance kit, which "cardctl plugin test" also runs. It
+// checks that an estimator keeps the SDK's contract, not that it estimates well.
+//
+// For that there is [Database], which builds an estimator over tables in memory
+// and asks it SQL, under the same checks as the host's, and quickly enough for
+// the thousands of seeds that a statistical test needs.
 package plugintest
 
 import (
