@@ -16,6 +16,16 @@ install_tools() {
 	PATH=$PATH:$tools/bin
 }
 
+# install_python makes an environment for the example plugin in Python.
+install_python() {
+	local env=${tools%/*}/python
+	if ! "$env/bin/python" -c 'import grpc_tools, pyarrow' 2>/dev/null; then
+		rm -rf "$env"
+		micromamba create -y -q -p "$env" -c conda-forge python=3.12 grpcio grpcio-tools protobuf pyarrow
+	fi
+	export CARDCTL_TEST_PYTHON=$env/bin/python
+}
+
 # as_postgres runs a command as the server's user, since it refuses to be root.
 as_postgres() {
 	if [[ $EUID == 0 ]]; then (cd / && runuser -u postgres -- "$@"); else "$@"; fi

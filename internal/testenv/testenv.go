@@ -56,3 +56,14 @@ func Postgres(t testing.TB) string {
 	}
 	return url
 }
+
+// Python returns the path of an interpreter that has the packages of
+// examples/python/requirements.txt.
+func Python(t testing.TB) string {
+	t.Helper()
+	path := os.Getenv("CARDCTL_TEST_PYTHON")
+	if path == "" {
+		Missing(t, "needs Python with gRPC and Arrow: set CARDCTL_TEST_PYTHON to its path")
+	}
+	return path
+}
