@@ -11,11 +11,12 @@ import (
 
 func (a *app) verifyCommand() *cobra.Command {
 	return &cobra.Command{
-		Use:     "verify [ESTIMATOR]...",
-		Short:   "Check every byte of the catalog",
-		Long:    "Verify reads the catalog's files, and names each one whose checksum does not match.",
-		Example: "  cardctl verify\n  cardctl verify -c /srv/catalog wds",
-		RunE:    a.withEntries(a.verify),
+		Use:               "verify [ESTIMATOR]...",
+		Short:             "Check every byte of the catalog",
+		Long:              "Verify reads the catalog's files, and names each one whose checksum does not match.",
+		Example:           "  cardctl verify\n  cardctl verify -c /srv/catalog wds",
+		ValidArgsFunction: completeFrom(a.entryNames),
+		RunE:              a.withEntries(a.verify),
 	}
 }
 
@@ -50,9 +51,10 @@ func (a *app) verify(cmd *cobra.Command, entries []host.Entry) error {
 func (a *app) dropCommand() *cobra.Command {
 	var all bool
 	cmd := &cobra.Command{
-		Use:     "drop ESTIMATOR...",
-		Short:   "Remove entries and free their files",
-		Example: "  cardctl drop uds\n  cardctl drop wds:method=histogram\n  cardctl drop --all",
+		Use:               "drop ESTIMATOR...",
+		Short:             "Remove entries and free their files",
+		Example:           "  cardctl drop uds\n  cardctl drop wds:method=histogram\n  cardctl drop --all",
+		ValidArgsFunction: completeFrom(a.entryNames),
 		RunE: func(cmd *cobra.Command, names []string) error {
 			if all == (len(names) > 0) {
 				return usagef("name the entries to drop, or give --all")
@@ -80,7 +82,8 @@ func (a *app) refreshCommand() *cobra.Command {
 		Short: "Rebuild what changed sources affect",
 		Long: `Refresh rebuilds the entries whose sources have changed, with the workload, budget,
 seed and excluded columns that they were built with.`,
-		Example: "  cardctl refresh\n  cardctl refresh wds",
+		Example:           "  cardctl refresh\n  cardctl refresh wds",
+		ValidArgsFunction: completeFrom(a.entryNames),
 		RunE: func(cmd *cobra.Command, names []string) error {
 			r := startReading()
 			report, err := host.Refresh(cmd.Context(), a.catalog, a.estimators, host.BuildOptions{Estimators: names, Observer: r.observer(), Started: r.building})

@@ -2,10 +2,12 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -20,6 +22,7 @@ type buildFlags struct {
 	workloads []string
 	queries   []string
 	seed      uint64
+	timeout   time.Duration
 }
 
 func (a *app) buildCommand() *cobra.Command {
@@ -45,7 +48,7 @@ one, build finds the joins by itself, and prints them.`,
 			if cmd.Flags().Changed("seed") {
 				f.Seed = &f.seed
 			}
-			return a.build(cmd.Context(), sources, f)
+			return within(cmd.Context(), f.timeout, func(ctx context.Context) error { return a.build(ctx, sources, f) })
 		},
 	}
 	flags := cmd.Flags()
@@ -58,9 +61,27 @@ one, build finds the joins by itself, and prints them.`,
 	flags.BoolVar(&f.Add, "add", false, "keep the catalog's tables, and each entry's workload, budget and seed")
 	flags.StringArrayVar(&f.Exclude, "exclude-column", nil, "keep `COLUMN` or TABLE.COLUMN out of the samples; may be repeated")
 	addJoinFlag(cmd, &f.Joins)
+	flags.DurationVar(&f.timeout, "timeout", 0, "give up after this long, such as 10m (default: never)")
 	addSourceFlags(cmd, &f.source)
-	a.addEstimatorCompletion(cmd)
+	completeEstimatorFlag(cmd, a.estimatorNames)
 	return cmd
+}
+
+// within runs a build under its --timeout, where 0 means none.
+func within(ctx context.Context, timeout time.Duration, build func(context.Context) error) error {
+	if timeout < 0 {
+		return usagef("--timeout must be positive, such as 10m")
+	}
+	if timeout > 0 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, timeout)
+		defer cancel()
+	}
+	err := build(ctx)
+	if err != nil && errors.Is(ctx.Err(), context.DeadlineExceeded) {
+		return fmt.Errorf("the build took longer than --timeout %v; the catalog is as it was", timeout)
+	}
+	return err
 }
 
 func (a *app) build(ctx context.Context, sources []string, f buildFlags) error {

@@ -58,7 +58,7 @@ COUNT(...) is its value; to any other query, the number of rows that it returns.
 	flags.BoolVar(&f.learn, "learn", false, "let the estimator adapt to the queries and their \"-- rows:\" answers, and save it")
 	flags.Float64Var(&f.failAbove, "fail-above", 0, "exit with status 1 if a query is estimated at over `N` rows, before a top LIMIT or aggregate")
 	addBindingFlags(cmd, &f.Bindings)
-	a.addEstimatorCompletion(cmd)
+	completeEstimatorFlag(cmd, a.entryNames)
 	return cmd
 }
 

@@ -78,14 +78,6 @@ func openSources(sources []string, opts host.SourceOptions, o host.Observer) (*h
 	return host.FromSources(sources, opts, o)
 }
 
-// addEstimatorCompletion lets a shell complete -e.
-func (a *app) addEstimatorCompletion(cmd *cobra.Command) {
-	complete := func(*cobra.Command, []string, string) ([]string, cobra.ShellCompDirective) {
-		return a.estimators.Names(), cobra.ShellCompDirectiveNoFileComp
-	}
-	cobra.CheckErr(cmd.RegisterFlagCompletionFunc("estimator", complete))
-}
-
 // checkEstimator starts the estimator that an ESTIMATOR argument names, and checks
 // its options. A wrong name or option is a usage error.
 func (a *app) checkEstimator(ctx context.Context, text string) error {

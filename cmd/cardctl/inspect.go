@@ -38,8 +38,9 @@ func (a *app) inspectCommand() *cobra.Command {
 		Short: "Show what entries hold, and what they were built for",
 		Long: `Inspect shows an entry's tables, the columns that its samples may hold, its parts,
 and the shapes of its workload. It prints no value from the data.`,
-		Example: "  cardctl inspect\n  cardctl inspect wds --json",
-		RunE:    a.withEntries(a.inspect),
+		Example:           "  cardctl inspect\n  cardctl inspect wds --json",
+		ValidArgsFunction: completeFrom(a.entryNames),
+		RunE:              a.withEntries(a.inspect),
 	}
 }
 

@@ -6,12 +6,14 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"runtime"
 	"strconv"
 	"strings"
 	"testing"
 
 	"github.com/rogpeppe/go-internal/testscript"
+	"github.com/spf13/cobra"
 
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/internal/verbatim"
@@ -23,7 +25,7 @@ func TestMain(m *testing.M) {
 		return verbatim.Estimator{Name: "parts", Version: 1, Additive: true, Options: []framework.Option{{Name: "tag", Default: "a"}}}
 	}
 	builtins["whole"] = func() framework.Estimator { return verbatim.Estimator{Name: "whole", Version: 1} }
-	testscript.Main(m, map[string]func(){"cardctl": main})
+	testscript.Main(m, programs)
 }
 
 func TestScripts(t *testing.T) {
@@ -32,6 +34,7 @@ func TestScripts(t *testing.T) {
 		RequireExplicitExec: true,
 		Cmds:                map[string]func(*testscript.TestScript, bool, []string){"exits": exits, "paste": paste},
 		Setup: func(env *testscript.Env) error {
+			env.Setenv("CARDCTL_PLUGIN_DIR", filepath.Join(env.WorkDir, "added"))
 			env.Setenv("GORACE", "atexit_sleep_ms=0")
 			return nil
 		},
@@ -56,9 +59,9 @@ func paste(ts *testscript.TestScript, _ bool, _ []string) {
 }
 
 func TestEveryCommandHasExamples(t *testing.T) {
-	for _, cmd := range new(app).root().Commands() {
-		if !strings.Contains(cmd.Example, "cardctl "+cmd.Name()) {
-			t.Errorf("%s has no example", cmd.Name())
+	for todo := []*cobra.Command{new(app).root()}; len(todo) > 0; todo = append(todo[1:], todo[0].Commands()...) {
+		if cmd := todo[0]; !strings.Contains(cmd.Example, cmd.CommandPath()) {
+			t.Errorf("%s has no example", cmd.CommandPath())
 		}
 	}
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/cardctl/cardctl/cmd/cardctl/internal/registry"
 	"github.com/cardctl/cardctl/cmd/cardctl/internal/ui"
 	"github.com/cardctl/cardctl/host"
+	"github.com/cardctl/cardctl/kernels"
 )
 
 // app is what all commands share.
@@ -34,9 +35,12 @@ alone it estimates how many rows a SQL query returns, with an interval.`,
 		Example: `  cardctl demo
   cardctl build data/ -w reports.sql
   cardctl estimate "SELECT COUNT(DISTINCT customer_id) FROM orders WHERE total > 100"`,
-		SilenceErrors:    true,
-		SilenceUsage:     true,
-		PersistentPreRun: func(*cobra.Command, []string) { a.started = true },
+		SilenceErrors: true,
+		SilenceUsage:  true,
+		PersistentPreRunE: func(*cobra.Command, []string) error {
+			a.started = true
+			return kernels.Err()
+		},
 	}
 	flags := root.PersistentFlags()
 	flags.StringVarP(&a.catalog, "catalog", "c", cmp.Or(os.Getenv("CARDCTL_CATALOG"), ".cardctl"), "the catalog's folder `DIR`, or set CARDCTL_CATALOG")
@@ -55,8 +59,11 @@ alone it estimates how many rows a SQL query returns, with an interval.`,
 		a.dropCommand(),
 		a.refreshCommand(),
 		a.updateCommand(),
+		a.pluginCommand(),
 		a.versionCommand(),
 	)
+	cobra.CheckErr(root.MarkPersistentFlagDirname("catalog"))
+	addCompletionCommand(root)
 	return root
 }
 

@@ -47,7 +47,7 @@ Of the built-in estimators, endbiased:counts=full takes updates.`,
 	flags.StringArrayVar(&change.Delete.Files, "delete", nil, "a `FILE` of whole rows that the table loses, or -; may be repeated")
 	flags.StringArrayVarP(&change.Estimators, "estimator", "e", nil, "an `ESTIMATOR` to update; may be repeated (default all that have the table)")
 	addSourceFlags(cmd, &change.Options)
-	a.addEstimatorCompletion(cmd)
+	completeEstimatorFlag(cmd, a.entryNames)
 	return cmd
 }
 

@@ -2,8 +2,11 @@
 // a plugin process when it is first needed.
 //
 // A built-in estimator is the command's own binary, started with a hidden
-// argument. Nothing else is ever run: a catalog can name an estimator, but not
-// a program.
+// argument. An added one is a copy in the user's plugin folder, and starts only
+// while it has the SHA-256 that it was added with. Nothing else is ever run: a
+// catalog can name an estimator, but not a program. The pin catches accidents,
+// not someone who can write to that folder, and it does not cover a script's
+// interpreter or libraries.
 package registry
 
 import (
@@ -38,6 +41,7 @@ func Serve(args []string, builtins Builtins) bool {
 // It is safe for concurrent use.
 type Registry struct {
 	builtins Builtins
+	folder   folder
 
 	mu      sync.Mutex
 	plugins map[string]*process.Plugin
@@ -45,11 +49,13 @@ type Registry struct {
 
 // New returns a registry that has started nothing.
 func New(builtins Builtins) *Registry {
-	return &Registry{builtins: builtins, plugins: map[string]*process.Plugin{}}
+	return &Registry{builtins: builtins, folder: userFolder(), plugins: map[string]*process.Plugin{}}
 }
 
-// Names implements host.Estimators.
-func (r *Registry) Names() []string { return slices.Sorted(maps.Keys(r.builtins)) }
+// Names implements host.Estimators. The built-in estimators come first.
+func (r *Registry) Names() []string {
+	return append(slices.Sorted(maps.Keys(r.builtins)), r.Added()...)
+}
 
 // Estimator implements host.Estimators.
 func (r *Registry) Estimator(ctx context.Context, name string) (framework.Estimator, error) {
@@ -69,12 +75,30 @@ func (r *Registry) plugin(name string) (*process.Plugin, error) {
 	if err := host.CheckName(r, name); err != nil {
 		return nil, err
 	}
-	self, err := os.Executable()
+	config, err := r.config(name)
 	if err != nil {
 		return nil, err
 	}
-	r.plugins[name] = process.New(process.Config{Name: name, Path: self, Args: []string{serveArgument, name}})
+	r.plugins[name] = process.New(config)
 	return r.plugins[name], nil
+}
+
+func (r *Registry) config(name string) (process.Config, error) {
+	if r.builtins[name] != nil {
+		self, err := os.Executable()
+		return process.Config{Name: name, Path: self, Args: []string{serveArgument, name}}, err
+	}
+	p, err := r.folder.pin(name)
+	return process.Config{Name: name, Path: r.folder.program(name), SHA256: p.SHA256}, err
+}
+
+// Program says how to run what the user has asked for by hand: a built-in
+// estimator by its name, or any program by its path.
+func (r *Registry) Program(path string) (process.Config, error) {
+	if r.builtins[path] != nil {
+		return r.config(path)
+	}
+	return process.Config{Name: path, Path: path}, checkProgram(path)
 }
 
 // Close stops every plugin, and waits until they are gone.
