@@ -57,6 +57,9 @@ func (e *evaluator) result(f *flow) framework.Result {
 	if total.rows > 0 {
 		variance += total.variance / (total.rows * total.rows)
 	}
+	if math.IsNaN(variance) { // the estimate is so small that its square is 0
+		variance = mostError * mostError
+	}
 	z := interval.Z(e.confidence)
 	reach := math.Hypot(widening*z*min(mostError, math.Sqrt(variance)), d.slack)
 	hit := total.hit * z / 2
