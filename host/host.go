@@ -28,7 +28,7 @@ const (
 	Format = catalog.Format
 	// DefaultEstimator is built when no other is named, and answers when a
 	// catalog holds several.
-	DefaultEstimator = "wds"
+	DefaultEstimator = "auto"
 )
 
 // ErrNoCatalog is wrapped by the error for a folder that holds no catalog.

@@ -22,7 +22,7 @@ func (a *app) demoCommand() *cobra.Command {
 		Use:   "demo",
 		Short: "Try it on a small, skewed database",
 		Long: `Demo makes a shop's database in a temporary folder, builds synopses of it, and shows
-estimates beside the true answers. It leaves your catalog alone.`,
+estimates beside the textbook's and the true answers. It leaves your catalog alone.`,
 		Example: "  cardctl demo\n  cardctl demo --keep shop && cardctl estimate -c shop/.cardctl -f shop/queries.sql --explain",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -52,11 +52,12 @@ func (a *app) demo(ctx context.Context, dir string) error {
 	if a.json {
 		type line struct {
 			answer.Line
-			SQL  string   `json:"sql"`
-			Rows *big.Int `json:"rows"`
+			SQL      string   `json:"sql"`
+			Textbook float64  `json:"textbook"`
+			Rows     *big.Int `json:"rows"`
 		}
-		for _, l := range run.Answers {
-			if err := a.printJSON(line{l, l.Asked.SQL, l.Asked.Rows}); err != nil {
+		for i, l := range run.Answers {
+			if err := a.printJSON(line{l, l.Asked.SQL, run.Textbook[i].Rows, l.Asked.Rows}); err != nil {
 				return err
 			}
 		}
@@ -68,7 +69,8 @@ func (a *app) demo(ctx context.Context, dir string) error {
 		fmt.Fprintf(a.out, "%s\n%s;\n", a.style.Dim("-- "+l.Name), l.Asked.SQL)
 	}
 	fmt.Fprintln(a.out)
-	answer.Table(run.Answers).Print(a.out, a.style)
+	run.Table().Print(a.out, a.style)
+	fmt.Fprint(a.out, "\nThe q-error is the factor by which an estimate is off. The textbook one uses histograms\nand assumes independence, as a database's planner does.\n")
 	fmt.Fprint(a.out, "\nOn your own data:\n  cardctl build data/ -w queries.sql\n  cardctl estimate \"SELECT ...\"\n")
 	return nil
 }

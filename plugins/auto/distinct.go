@@ -66,7 +66,8 @@ func (b *block) distinctPort() (rel int, best *port) {
 		for _, p := range r.ports {
 			covered := !slices.ContainsFunc(p.terms, func(term string) bool { return !slices.Contains(selected, term) })
 			// The rows with a NULL in a composite join key are one group, not several.
-			lumped := len(p.terms) > 1 && !p.domain.nullIsKey && p.degree[noKey] > 0 && b.graph.ClassOf(b.query.Select[0]) < 0
+			lumped := len(p.terms) > 1 && !p.domain.nullIsKey && p.degree[noKey] > 0 &&
+				slices.ContainsFunc(b.query.Select, func(e *expr.Expr) bool { return b.graph.ClassOf(e) < 0 })
 			if covered && !lumped && b.determinesSelect(candidate, p) {
 				rel, best = candidate, p
 			}

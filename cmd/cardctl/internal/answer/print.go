@@ -10,8 +10,8 @@ import (
 	"github.com/cardctl/cardctl/cmd/cardctl/internal/ui"
 )
 
-// interval returns "exact", "10 to 20", or "" if there is no interval.
-func (s Size) interval() string {
+// Interval returns "exact", "10 to 20", or "" if there is no interval.
+func (s Size) Interval() string {
 	switch {
 	case s.Exact:
 		return "exact"
@@ -30,7 +30,7 @@ func (s Size) sentence(style ui.Style, confidence float64) string {
 	case s.Low == nil:
 		return "about " + rows
 	default:
-		return fmt.Sprintf("about %s (%s interval: %s)", rows, ui.Percent(confidence), s.interval())
+		return fmt.Sprintf("about %s (%s interval: %s)", rows, ui.Percent(confidence), s.Interval())
 	}
 }
 
@@ -69,7 +69,7 @@ func Table(lines []Line) *ui.Table {
 			rows, _ := l.Asked.Rows.Float64()
 			truth, miss = ui.Big(l.Asked.Rows), fmt.Sprintf("%.2f", QError(l.Rows, rows))
 		}
-		table.Row(l.Name, ui.Rows(l.Rows), l.interval(), input, truth, miss)
+		table.Row(l.Name, ui.Rows(l.Rows), l.Interval(), input, truth, miss)
 	}
 	return table
 }
@@ -112,6 +112,6 @@ func (f Figure) addTo(table *ui.Table, label string) {
 	if f.Error != nil {
 		table.Row(label, "", "", f.Error.Message)
 	} else {
-		table.Row(label, ui.Rows(f.Rows), f.interval(), strings.Join(f.Warnings, "; "))
+		table.Row(label, ui.Rows(f.Rows), f.Interval(), strings.Join(f.Warnings, "; "))
 	}
 }

@@ -1,15 +1,19 @@
--- name: buyers in December
-SELECT COUNT(DISTINCT customer_id) FROM orders WHERE day >= '2025-12-01';
+-- name: large orders
+SELECT COUNT(*) FROM orders WHERE total > 200 AND day >= '2025-07-01';
+
+-- name: business orders
+SELECT COUNT(*) FROM orders JOIN customers c ON c.id = customer_id WHERE segment = 'business';
+
+-- name: games sold in Germany
+SELECT COUNT(*) FROM orders JOIN customers c ON c.id = customer_id JOIN products p ON p.id = product_id
+WHERE country = 'DE' AND category = 'games';
+
+-- name: pairs of orders
+SELECT COUNT(*) FROM orders a JOIN orders b USING (customer_id) WHERE a.total > 200;
 
 -- name: buyers of large orders
-SELECT COUNT(DISTINCT customer_id) FROM orders WHERE total > 80;
+SELECT COUNT(DISTINCT customer_id) FROM orders WHERE total > 200;
 
--- name: products in one week
-SELECT COUNT(DISTINCT product_id) FROM orders WHERE day < '2025-01-08';
-
--- name: groups of a report
-SELECT customer_id, day, SUM(total) FROM orders WHERE total > 20 GROUP BY 1, 2;
-
--- name: buyers of games
-SELECT COUNT(DISTINCT customer_id) FROM orders JOIN products p ON p.id = product_id
-WHERE category = 'games';
+-- name: idle business customers
+SELECT COUNT(*) FROM customers c WHERE segment = 'business'
+AND NOT EXISTS (SELECT 1 FROM orders WHERE customer_id = c.id AND day >= '2025-07-01');
