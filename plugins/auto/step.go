@@ -2,44 +2,13 @@ package auto
 
 import (
 	"fmt"
-	"sort"
+	"slices"
 
 	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/framework/expr"
 	"github.com/cardctl/cardctl/framework/keys"
 	"github.com/cardctl/cardctl/framework/query"
 )
-
-// picker draws, for each walk, among the candidates that have the walk's key.
-type picker struct {
-	index   keys.Index
-	keyOf   []int32   // by walk
-	reached []float64 // the mass of the candidates before each place in the index
-}
-
-// newPicker takes an encoding of the candidates and of the walks.
-func newPicker(enc keys.Encoding, mass []float64) picker {
-	p := picker{index: keys.Group(enc.IDs[0], enc.Keys), keyOf: enc.IDs[1], reached: make([]float64, 1, len(mass)+1)}
-	for i, candidate := range p.index.Rows {
-		p.reached = append(p.reached, p.reached[i]+mass[candidate])
-	}
-	return p
-}
-
-func (p picker) mass(walk int) float64 {
-	key := p.keyOf[walk]
-	if key < 0 {
-		return 0
-	}
-	return p.reached[p.index.Starts[key+1]] - p.reached[p.index.Starts[key]]
-}
-
-// pick returns a candidate in proportion to its mass, given a number in [0, 1).
-func (p picker) pick(walk int, u float64) int32 {
-	from, to := int(p.index.Starts[p.keyOf[walk]]), int(p.index.Starts[p.keyOf[walk]+1])
-	target := p.reached[from] + u*p.mass(walk)
-	return p.index.Rows[from+sort.Search(to-from-1, func(i int) bool { return p.reached[from+i+1] > target })]
-}
 
 // linkKeys encodes a node's entries and the walks by the node's link. Without
 // one they all have the same key.
@@ -90,64 +59,105 @@ type subset struct {
 func (s subset) Len() int                           { return len(s.at) }
 func (s subset) Column(ref expr.Ref) *column.Vector { return s.of.Column(ref).Take(s.at) }
 
-// choose picks an entry of a node for each walk: one of the walk's key, or any
-// if none of those was sampled. It picks only among those that also meet the
-// equalities, and returns their share.
+// choices are the candidates of a step: those of each walk's own key, and all,
+// for a key none of whose rows was sampled.
+type choices struct{ own, every *picker }
+
+// choose picks an entry of a node for each walk. It picks only among those that
+// also meet the equalities, and returns their share.
+//
+// In a self-join a row meets itself. That pair is always in the sample, and
+// stands for no other, so it is weighed apart.
 func (w *walks) choose(n *node, equalities []*expr.Expr) (shares []float64, err error) {
-	candidates := n.passed.entries
-	mass := make([]float64, len(candidates))
-	for i, e := range candidates {
-		mass[i] = max(1, n.weight[e.row]) * e.y
+	all, meeting, err := w.choices(n, equalities)
+	if err != nil {
+		return nil, err
 	}
-	encodings := [2]keys.Encoding{w.linkKeys(n, true), w.linkKeys(n, false)}
-	all := [2]picker{newPicker(encodings[0], mass), newPicker(encodings[1], mass)}
-	meeting := all
-	if len(equalities) > 0 {
-		enc, err := w.closerKeys(n, equalities)
-		if err != nil {
-			return nil, err
+	selves := w.selves(n, all.own)
+	shares, steps := make([]float64, w.Len()), make([]step, w.Len())
+	for i, self := range selves {
+		var itself float64 // the share of the walk's partners that is its own row
+		if self >= 0 {
+			y := n.passed.entries[self].y
+			itself = y / max(y, n.partners(all.own.ids[1][i], y+all.own.mass(i, self)))
 		}
-		meeting = [2]picker{newPicker(keys.Pair(encodings[0], enc), mass), newPicker(enc, mass)}
-	}
-	shares, w.steps[n.rel] = make([]float64, w.Len()), make([]step, w.Len())
-	for i := range shares {
-		from := 0
-		if all[0].mass(i) == 0 {
-			from = 1
+		from, narrowed := all.own, meeting.own
+		if from.mass(i, self) == 0 {
+			from, narrowed = all.every, meeting.every
 		}
-		p := meeting[from]
-		if p.mass(i) > 0 {
-			shares[i] = p.mass(i) / all[from].mass(i)
-		} else if p = all[from]; p.mass(i) == 0 {
-			w.steps[n.rel][i] = step{-1, -1}
-			continue
+		others := (1 - itself) * narrowed.mass(i, self) / max(from.mass(i, self), 1e-300)
+		shares[i] = others + itself*boolShare(meeting.own.has(i, self))
+		if others == 0 {
+			narrowed = from // such a walk is dropped, unless all are
 		}
-		e := candidates[p.pick(i, coin(n.salt+uint64(n.rel)<<32, int32(i)))]
-		w.steps[n.rel][i] = step{e.at, e.row}
+		picked, u := self, coin(n.salt+uint64(n.rel)<<32, int32(i))
+		if narrowed.mass(i, self) > 0 && (shares[i] == 0 || coin(n.salt+7, int32(i))*shares[i] < others) {
+			picked = narrowed.pick(i, self, u)
+		}
+		if steps[i] = (step{-1, -1}); picked >= 0 {
+			steps[i] = step{n.passed.entries[picked].at, n.passed.entries[picked].row}
+		}
 	}
-	if n.link.up == nil && len(equalities) > 0 {
-		w.discountSelf(n, meeting[1], mass, shares, all[1])
-	}
+	w.steps[n.rel] = steps
 	return shares, nil
 }
 
-// discountSelf corrects a self-join on a key that was not prepared. A row that
-// meets itself is one pair, and stands for no others.
-func (w *walks) discountSelf(n *node, meeting picker, mass, shares []float64, all picker) {
-	placeOf := make([]int32, len(n.weight)) // 1 + a row's place in the index
-	for place, candidate := range meeting.index.Rows {
-		placeOf[n.passed.entries[candidate].row] = 1 + int32(place)
-	}
-	for rel, steps := range w.steps {
-		if rel == n.rel || w.scope[rel].sampled != n.sampled {
-			continue
-		}
-		for i, s := range steps {
-			if key := meeting.keyOf[i]; s.row >= 0 && key >= 0 && meeting.index.Starts[key] < placeOf[s.row] && placeOf[s.row] <= meeting.index.Starts[key+1] {
-				own := mass[meeting.index.Rows[placeOf[s.row]-1]]
-				shares[i] = max(own/max(1, n.weight[s.row]), shares[i]*all.mass(i)-own+own/max(1, n.weight[s.row])) / all.mass(i)
+func (w *walks) choices(n *node, equalities []*expr.Expr) (all, meeting choices, err error) {
+	own, every := w.linkKeys(n, true), w.linkKeys(n, false)
+	inKey, inAll := make([]float64, len(n.passed.entries)), make([]float64, len(n.passed.entries))
+	for i, e := range n.passed.entries {
+		inAll[i] = max(1, n.weight[e.row]) * e.y
+		if inKey[i] = inAll[i]; n.link.down != nil {
+			if c := n.link.down.census().class(own.IDs[0][i]); c.seen == c.degree {
+				inKey[i] = e.y
 			}
 		}
+	}
+	all = choices{newPicker(own, inKey), newPicker(every, inAll)}
+	if len(equalities) == 0 {
+		return all, all, nil
+	}
+	enc, err := w.closerKeys(n, equalities)
+	if err != nil {
+		return all, all, err
+	}
+	return all, choices{newPicker(keys.Pair(own, enc), inKey), newPicker(enc, inAll)}, nil
+}
+
+// selves returns, for each walk, the candidate of its key that is a row which
+// the walk has already passed through, or -1.
+func (w *walks) selves(n *node, own *picker) []int32 {
+	selves := slices.Repeat([]int32{-1}, w.Len())
+	var candidateOf []int32 // by row: 1 + the candidate
+	for rel, steps := range w.steps {
+		if steps == nil || w.scope[rel].sampled != n.sampled {
+			continue
+		}
+		if candidateOf == nil {
+			candidateOf = make([]int32, len(n.weight))
+			for i, e := range n.passed.entries {
+				candidateOf[e.row] = 1 + int32(i)
+			}
+		}
+		for i, s := range steps {
+			if s.row >= 0 && own.has(i, candidateOf[s.row]-1) {
+				selves[i] = candidateOf[s.row] - 1
+			}
+		}
+	}
+	return selves
+}
+
+// partners returns the rows that a node gives a key, or else those that its
+// sampled rows stand for.
+func (n *node) partners(key int32, sampled float64) float64 {
+	switch e := n.edge; {
+	case e != nil && e.slots != nil:
+		return e.slots[key].factor
+	case e != nil && e.message.uniform:
+		return float64(e.message.port.degree[key])
+	default:
+		return sampled
 	}
 }
 
