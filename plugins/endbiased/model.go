@@ -135,6 +135,8 @@ func (m *model) answer(j *join, req framework.Request) (result framework.Result,
 	switch {
 	case alone && len(j.filters) == 0:
 		return framework.Certain(float64(first.rows+first.keyless), ""), nil
+	case !alone && j.most() == 0:
+		return framework.Certain(0, ""), nil
 	case j.complete():
 		result, err = joinEndBiased(j, req) // every method then holds the same
 	default:
