@@ -69,15 +69,13 @@ func (b *builder) addSamples(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	var roots []*root
-	if b.method.usesIndexes() {
-		roots = rootsOf(b.queries, samples)
-	}
+	followed := slices.DeleteFunc(slices.Clone(b.queries), func(q *query.Query) bool { return !b.method.follows(q) })
+	roots := rootsOf(followed, samples)
 	if len(roots) > 0 && b.Budget.Bytes > 0 {
 		half, err := sample.DrawRows(ctx, b.Source, b.tables, b.room(2), b.Seed)
 		switch {
 		case err == nil:
-			samples, roots = half, rootsOf(b.queries, half)
+			samples, roots = half, rootsOf(followed, half)
 		case !errors.Is(err, sample.ErrTooSmall):
 			return err
 		}

@@ -17,6 +17,7 @@ import (
 	"errors"
 
 	"github.com/cardctl/cardctl/framework"
+	"github.com/cardctl/cardctl/framework/query"
 	"github.com/cardctl/cardctl/framework/sample"
 )
 
@@ -40,7 +41,17 @@ const (
 
 func (m method) usesHistograms() bool { return m == automatic || m == textbook || m == upperBound }
 func (m method) usesSamples() bool    { return m != textbook }
-func (m method) usesIndexes() bool    { return m != textbook && m != crossProduct }
+
+// follows reports whether a sampler needs the rows that its draws join in q.
+func (m method) follows(q *query.Query) bool {
+	switch m {
+	case automatic:
+		return !crosses(q)
+	case upperBound:
+		return !crosses(&query.Query{From: q.From})
+	}
+	return m != crossProduct
+}
 
 func (estimator) Describe() framework.Description {
 	return framework.Description{

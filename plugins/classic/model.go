@@ -54,13 +54,11 @@ func (m *model) sample(ctx context.Context, req framework.Request, how method) (
 		rows, _ := count.Float64()
 		return framework.Certain(rows, "counted on tables that are stored whole"), nil
 	}
-	if how == crossProduct {
+	if how == crossProduct || how == automatic && crosses(q) && s.sampled(q) > 1 {
 		return m.crossProduct(ctx, req, s)
 	}
 	p, err := m.partition(ctx, q, s)
 	switch {
-	case refused(err) && how == automatic && !q.Distinct:
-		return m.crossProduct(ctx, req, s)
 	case err != nil:
 		return framework.Result{}, err
 	case q.Distinct:
@@ -71,6 +69,12 @@ func (m *model) sample(ctx context.Context, req framework.Request, how method) (
 		return m.drawPartitions(ctx, req, p, adaptive)
 	}
 	return m.drawPartitions(ctx, req, p, sequential)
+}
+
+// crosses reports whether q counts the rows of an inner join. Cross-product
+// sampling does more for those with the same bytes than following draws does.
+func crosses(q *query.Query) bool {
+	return !q.Distinct && q.Relations(query.Inner).Len() == len(q.From)
 }
 
 // refused reports whether another method may yet answer.

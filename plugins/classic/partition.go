@@ -43,6 +43,11 @@ func (s samples) wholeRelation(r query.Relation) bool {
 	return s.whole(&query.Query{From: []query.Relation{r}})
 }
 
+// sampled counts q's relations that are not known whole.
+func (s samples) sampled(q *query.Query) int {
+	return len(slices.DeleteFunc(slices.Clone(q.From), s.wholeRelation))
+}
+
 // database is a query in which each relation can be given rows of its own.
 type database struct {
 	q      query.Query
@@ -102,14 +107,14 @@ func (m *model) partition(ctx context.Context, q *query.Query, s samples) (*part
 	if len(route(q, g, rels[0])) < len(q.From)-1 {
 		return nil, fault.Errorf(fault.Unsupported, "draws can be followed only through equalities of stored columns; use method=textbook or method=cross-product")
 	}
-	return nil, fault.Errorf(fault.NoSynopsis, "the rows that join those drawn from %s are not stored", q.Name(rels[0]))
+	return nil, fault.Errorf(fault.NoSynopsis, "the rows that join those drawn from %s are not stored; the build did not know this join, or had no room for it", q.Name(rels[0]))
 }
 
 // partitionBy returns nil if a row that the root's draws join may be missing.
 func (s samples) partitionBy(q *query.Query, root int, steps []lookup, re reach) *partitioning {
 	own := s[q.From[root].Table]
 	p := &partitioning{database: s.database(q), root: root, name: q.Name(root), total: float64(own.Total), largest: 1}
-	draws := own.Table.Rows
+	draws := own.Rows
 	for rel, r := range q.From {
 		if rel == root {
 			continue

@@ -192,7 +192,7 @@ func TestCutPartsAreRefused(t *testing.T) {
 	db := sites(t)
 	for name := range methods {
 		data := db.Build(t, New(), plugintest.Config{Options: "method=" + name, Budget: "20rows", Workload: []string{plain}}).Parts[0].Data
-		for n := range len(data) {
+		for n := range data {
 			r := codec.NewReader(data[:n])
 			if readSummary(r); r.End() == nil {
 				t.Errorf("%s: the first %d of %d bytes were read without an error", name, n, len(data))

@@ -1,6 +1,7 @@
 package endbiased
 
 import (
+	"iter"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -26,11 +27,14 @@ func (r rowSampler) method(title string) method {
 
 // tosses yields, for each of a key's rows, a number that is compared with the
 // sampling rate. Unlike the keys' hashes, they are independent between ports.
-func tosses(salt, hash uint64, rows int64) func(yield func(int64, float64) bool) {
+func tosses(salt, hash uint64, rows int64) iter.Seq2[int64, float64] {
 	return func(yield func(int64, float64) bool) {
 		var random rand.PCG
 		random.Seed(hash, salt)
-		for row := int64(0); row < rows && yield(row, keys.Unit(random.Uint64())); row++ {
+		for row := range rows {
+			if !yield(row, keys.Unit(random.Uint64())) {
+				return
+			}
 		}
 	}
 }

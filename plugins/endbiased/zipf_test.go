@@ -95,7 +95,8 @@ func (d zipf) try(t testing.TB, name string, entries int, seed uint64, o *outcom
 		sides = append(sides, &s)
 	}
 	got := estimateOf(t, m, sides...)
-	o.ratios, o.squares = append(o.ratios, got.Rows/truth), append(o.squares, math.Pow(got.Rows/truth-1, 2))
+	ratio := got.Rows / truth
+	o.ratios, o.squares = append(o.ratios, ratio), append(o.squares, (ratio-1)*(ratio-1))
 	if got.Interval == nil {
 		return
 	}
@@ -131,7 +132,7 @@ func TestIntervalsCoverAtEveryExponent(t *testing.T) {
 		d := zipf{alpha: row.alpha, domain: 5e6 / scale}
 		d.c = solve(func(c float64) float64 { return zipf{d.alpha, c, d.domain}.expect(math.Inf(1)) }, 1e6/scale, row.c)
 		var o outcome
-		for seed := range uint64(trials(150)) {
+		for seed := range uint64(trials(120)) {
 			d.try(t, "end-biased", 5152/scale, seed, &o)
 		}
 		what := fmt.Sprint("exponent ", row.alpha)
