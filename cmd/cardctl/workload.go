@@ -22,11 +22,11 @@ func (a *app) workloadCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "workload",
 		Short:   "Make a file of queries",
-		Example: "  cardctl workload generate data/ -o random.sql",
+		Example: "  cardctl workload generate data/ -o random.sql\n  cardctl workload import postgresql.log -o slow.sql",
 		Args:    cobra.NoArgs,
 		RunE:    func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
-	cmd.AddCommand(a.generateCommand())
+	cmd.AddCommand(a.generateCommand(), a.importCommand())
 	return cmd
 }
 

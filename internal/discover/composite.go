@@ -110,9 +110,11 @@ func portName(key []*field) string {
 }
 
 func (s *search) link(p *probe) {
-	// Tables that share a key agree in much else, which makes no second key.
 	from, to := p.from[0].table, p.to[0].table
-	if !slices.ContainsFunc(s.keysOf[from], func(key *table) bool { return key == to || slices.Contains(s.keysOf[to], key) }) && !slices.Contains(s.keysOf[to], from) {
+	sharing := slices.ContainsFunc(s.keysOf[from], func(t *table) bool { return slices.Contains(s.keysOf[to], t) })
+	// Tables that share a key agree in their measures too, which makes no second key.
+	measured := slices.ContainsFunc(p.to, func(c *field) bool { return !c.keyed && c.parent == nil && !c.composite })
+	if !slices.Contains(s.keysOf[to], from) && (!sharing || !measured) {
 		s.keysOf[from] = append(s.keysOf[from], to)
 		s.add(framework.Link{From: columnsOf(p.from...), To: columnsOf(p.to...)}, Composite)
 	}

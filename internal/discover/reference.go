@@ -76,6 +76,8 @@ func (c *field) hinted(ids []*field) []*field {
 				return []*field{id}
 			}
 		case !c.keyed || len(entity) == 0 || c.class == integers && c.high-id.low < (id.high-id.low)/4:
+		case slices.ContainsFunc(id.table.fields, func(d *field) bool { return d != id && d.keyed && d.stem == last }):
+			// movie_keyword has a movie_id, so its rows are not movies.
 		case abbreviates(last, entity[0]) || last == entity[len(entity)-1]:
 			hinted = append(hinted, id)
 		}

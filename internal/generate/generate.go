@@ -211,7 +211,7 @@ func (db *database) count(ctx context.Context, text string) (*big.Int, error) {
 	}
 	rows, err := exec.CountWithin(ctx, statement.Query, db.data, db.pairs)
 	if fault.CodeOf(err) == fault.Limit {
-		err = nil
+		return nil, nil
 	}
 	return rows, err
 }
