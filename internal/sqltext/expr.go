@@ -109,6 +109,8 @@ func (b *block) atom(e *expr.Expr) string {
 		return b.check("", fault.Errorf(fault.Unsupported, "an expression that is not known cannot be written as SQL"))
 	case expr.Cast:
 		return "CAST(" + b.expr(e.Args[0]) + " AS " + Type(e.Type) + ")"
+	case "timezone": // of an instant; a timestamp would be converted the other way
+		return "timezone(" + b.expr(e.Args[0]) + ", CAST(" + b.expr(e.Args[1]) + " AS timestamptz))"
 	case expr.Case:
 		text, args := "CASE", e.Args
 		for ; len(args) > 1; args = args[2:] {
