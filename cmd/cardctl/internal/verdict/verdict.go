@@ -169,17 +169,26 @@ func (t test) margin(alpha float64) float64 {
 // against a few equal differences, whose variance is zero.
 func (t test) leastP() float64 { return min(1, math.Ldexp(2, -t.differing)) }
 
-// p returns the least alpha whose interval excludes zero, down to 1e-12.
+// p returns the alpha whose margin is the mean. It looks for the way to share the
+// mean's square between the terms that leaves both the same tail.
 func (t test) p() float64 {
-	low, high := 1e-12, 1.0
-	for range 32 {
-		if mid := math.Sqrt(low * high); t.margin(mid) < math.Abs(t.mean) {
-			high = mid
+	if t.mean == 0 {
+		return 1
+	}
+	tail := func(s term, share float64) float64 {
+		return 2 * distuv.StudentsT{Sigma: 1, Nu: s.freedom}.Survival(math.Abs(t.mean)*math.Sqrt(share/s.variance))
+	}
+	p, low, high := 1.0, 0.0, 1.0
+	for range 30 {
+		share := (low + high) / 2
+		queries, seeds := tail(t.queries, share), tail(t.seeds, 1-share)
+		if p = min(p, max(queries, seeds)); queries > seeds {
+			low = share
 		} else {
-			low = mid
+			high = share
 		}
 	}
-	return max(high, t.leastP())
+	return max(p, t.leastP())
 }
 
 func (t test) verdict(p, level float64) Verdict {
