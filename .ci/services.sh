@@ -26,6 +26,10 @@ install_python() {
 	export CARDCTL_TEST_PYTHON=$env/bin/python
 }
 
+install_chromium() {
+	command -v chromium >/dev/null || debian_packages chromium
+}
+
 # as_postgres runs a command as the server's user, since it refuses to be root.
 as_postgres() {
 	if [[ $EUID == 0 ]]; then (cd / && runuser -u postgres -- "$@"); else "$@"; fi

@@ -66,6 +66,7 @@ server at --postgres; or "file:path=FILE", saved estimates with one on each line
 	flags.Float64Var(&f.Confidence, "confidence", host.DefaultConfidence, "the `SHARE` of the arms' intervals that should hold the truth")
 	flags.BoolVar(&f.subplans, "subplans", false, "also price the join orders that each arm would choose")
 	flags.BoolVar(&f.failIfWorse, "fail-if-worse", false, "exit with status 3 if an arm is worse than the first")
+	flags.StringVar(&f.html, "html", "", "write a report with charts to `FILE`")
 	flags.StringVar(&f.csv, "csv", "", "write every query's result to `FILE`")
 	flags.StringVar(&f.subplanWorkload, "export-subplans", "", "write the sub-joins to `FILE` as a workload; needs no arms")
 	flags.StringArrayVarP(&f.shapes, "workload", "w", nil, "build for the queries in `FILE`, not for those that are scored; may be repeated")
@@ -230,7 +231,7 @@ func (a *app) printComparison(suite *ab.Suite, r report.Report, f abFlags) error
 	for _, err := range suite.Skipped {
 		a.note("cardctl: %v; the statement is not scored", err)
 	}
-	if err := writeOutput(f.csv, r.WriteCSV); err != nil {
+	if err := errors.Join(writeOutput(f.csv, r.WriteCSV), writeOutput(f.html, r.WriteHTML)); err != nil {
 		return err
 	}
 	worse := func(l score.Line) bool { return l.Verdict != nil && l.Word == verdict.Worse }

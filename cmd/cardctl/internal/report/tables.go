@@ -70,11 +70,15 @@ func breakdowns(round []score.Line) []table {
 		{"joins", func(l score.Line) []score.Group { return l.ByJoins }},
 		{"file", func(l score.Line) []score.Group { return l.ByFile }},
 	} {
-		t := table{title: "Q-error by " + by.name, headings: slices.Concat([]string{by.name, "queries>", "arm"}, accuracyHeadings)}
+		t := table{title: "Q-error by " + by.name, headings: slices.Concat([]string{by.name, "queries>", "arm"}, accuracyHeadings, []string{"plan cost>"})}
 		for i, g := range by.groups(round[0]) {
 			group := []string{g.Name, ui.Count(g.Queries)}
 			for arm, l := range round {
-				t.add(arm, group, []string{l.Series.Label}, accuracyCells(by.groups(l)[i].Summary))
+				s, plan := by.groups(l)[i].Summary, ""
+				if s.Plans != nil {
+					plan = times(s.Plans.Mean)
+				}
+				t.add(arm, group, []string{l.Series.Label}, accuracyCells(s), []string{plan})
 				group = []string{"", ""}
 			}
 		}
