@@ -137,8 +137,13 @@ func TestIntervalsCoverAtEveryExponent(t *testing.T) {
 		}
 		what := fmt.Sprint("exponent ", row.alpha)
 		stattest.RateAtLeast(t, what, o.covered, len(o.ratios), 0.95, z)
-		checkWidth(t, what, o.widths, o.ratios)
-		if row.alpha <= 0.5 { // beyond that, too few trials meet the tail for their mean to be normal
+		// Few trials meet a heavy tail. Their mean is then not normal, and a short
+		// run's spread is far below the true one.
+		heavyTail := row.alpha > 0.5
+		if !heavyTail || !testing.Short() {
+			checkWidth(t, what, o.widths, o.ratios)
+		}
+		if !heavyTail {
 			stattest.Mean(t, what+": estimate over truth", o.ratios, 1, z)
 		}
 	}
