@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/cardctl/cardctl/framework/expr"
+	"github.com/cardctl/cardctl/framework/histogram"
 	"github.com/cardctl/cardctl/framework/query"
 )
 
@@ -24,6 +25,8 @@ type need struct {
 	joined  int  // the column that it joins on or counts, or -1
 	// exists says that it asks only whether a key has rows, not how many.
 	exists bool
+	// distinct says that it removes duplicates among the columns.
+	distinct bool
 }
 
 // block prepares a query's relations. It evaluates the derived ones.
@@ -72,11 +75,14 @@ func (b *block) subtree(n *node, children []*node, exists bool) (flow, error) {
 	}
 	for i, child := range children {
 		before := f
-		if err := b.join(&f, child, child.link.up, exists, exists); err != nil {
+		if err := b.join(&f, child, child.link.up, exists || child.existential, exists || child.existential); err != nil {
 			return f, err
 		}
-		if i == 0 && !exists {
+		if i == 0 && !exists && !child.existential {
 			f.boundByTotals(n, child, before)
+		}
+		if n.stored && child.link.up != nil {
+			f.boundByKeys(child.edge, before)
 		}
 	}
 	return f, nil
@@ -193,6 +199,40 @@ func (f *flow) boundByTotals(n, child *node, before flow) {
 	}
 	if m.uniform && before.least == n.total {
 		f.least = f.most()
+	}
+}
+
+// boundByKeys uses a join to a whole table. The domain then has every key that
+// can match, with its degree, so the rows that match are counted exactly.
+func (f *flow) boundByKeys(e *edge, before flow) {
+	m := e.message
+	if f.whole || !m.port.of.whole || m.doubt.inexact || m.uniform || e.equal != expr.Eq || e.join != query.Inner && e.join != query.Semi {
+		return
+	}
+	var matching stratum
+	var rows float64
+	sums := e.own.strata()
+	for key := noKey + 1; key < len(m.tallies); key++ {
+		if partners := m.tallies[key].sum; partners > 0 {
+			s := sums[key]
+			matching = stratum{matching.total + s.total, matching.weight + s.weight, matching.variance + s.variance}
+			if e.join == query.Semi {
+				partners = 1
+			}
+			rows += s.total * partners
+		}
+	}
+	if f.rows = min(f.rows, matching.total); f.limit == 0 || rows*before.peak < f.limit {
+		f.limit = rows * before.peak
+	}
+	if before.least == f.total && before.peak == 1 && !before.doubt.inexact {
+		f.least = rows
+	}
+	if f.doubt.vacant {
+		return
+	}
+	if f.anchor == nil || matching.total < f.anchor.total {
+		f.anchor = &anchor{matching, histogram.Count{Estimate: matching.total, Least: matching.total, Most: matching.total}}
 	}
 }
 

@@ -46,9 +46,16 @@ func (b *block) project(columns []*expr.Expr, n need) (*relation, error) {
 			root = reads.First()
 		}
 	}
+	for rel := range b.graph.Inner.All {
+		if root < 0 && n.distinct && query.Reads(b.onRelation(columns, rel)...) == query.SetOf(rel) {
+			root = rel
+		}
+	}
 	t := b.arrange(root)
 	top := t.nodes[0]
-	columns = b.onRelation(columns, top.rel)
+	if columns = b.onRelation(columns, top.rel); n.distinct {
+		t.markExistential(query.Reads(columns...))
+	}
 	f, w, err := b.rows(t, n.exists, !query.Reads(columns...).Within(query.SetOf(top.rel)))
 	if err != nil || !n.columns {
 		return &relation{flow: f}, err

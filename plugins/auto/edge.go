@@ -166,6 +166,7 @@ func (e *edge) independent() float64 {
 func (e *edge) count() (d doubt) {
 	m := e.message
 	var p *prior
+	var witnesses []witnesses
 	var tilt, mass, rows, noise, guessed float64
 	for _, key := range e.touched {
 		s, c, t := &e.slots[key], m.census.class(key), &m.tallies[key]
@@ -181,13 +182,16 @@ func (e *edge) count() (d doubt) {
 			}
 		} else {
 			if p == nil {
-				p = m.countPrior()
-				tilt = e.tilt(p, m.typical, func(t *tally) float64 { return t.sum })
+				p, witnesses = m.countPrior(), m.port.witnesses()
+				tilt = e.tilt(p, m.typical, func(key int32) (value, rows float64) {
+					return float64(m.tallies[key].unseen * witnesses[key].scale), float64(witnesses[key].count)
+				})
 			}
 			expected := min(m.largest, tilt*p.byBucket[c.bucket])
-			mean := (t.sum + keyShrinkage*expected) / (c.seen + keyShrinkage)
+			seen := float64(witnesses[key].count)
+			mean := (float64(t.unseen*witnesses[key].scale) + keyShrinkage*expected) / (seen + keyShrinkage)
 			s.factor, s.sure = t.sum+(c.degree-c.seen)*mean, t.sure
-			noise += s.mass * s.mass * c.degree * (c.degree - c.seen) * mean * max(0, m.typical-mean) / (c.seen + 1)
+			noise += s.mass * s.mass * c.degree * (c.degree - c.seen) * mean * max(0, m.typical-mean) / (seen + 1)
 			if t.sum == 0 {
 				guessed += s.mass * s.factor
 			}
@@ -207,7 +211,7 @@ func (e *edge) count() (d doubt) {
 
 // tilt returns the factor that moves a prior toward the keys that matter to this
 // flow. Its ε is the noise of the comparison, so that a few keys tilt little.
-func (e *edge) tilt(p *prior, typical float64, value func(*tally) float64) float64 {
+func (e *edge) tilt(p *prior, typical float64, sampled func(key int32) (value, rows float64)) float64 {
 	m := e.message
 	var total, observed, expected, noise float64
 	for _, key := range e.touched {
@@ -215,14 +219,15 @@ func (e *edge) tilt(p *prior, typical float64, value func(*tally) float64) float
 		if c.seen == 0 || key == noKey || t.excluded {
 			continue
 		}
-		o := e.slots[key].mass / (c.seen + 1) // the key's weight, over its sampled rows
+		value, rows := sampled(key)
+		o := e.slots[key].mass / (rows + 1) // the key's weight, over its sampled rows
 		if e.join == query.Inner || e.join == query.Left {
 			o *= c.degree
 		}
-		total += o * c.seen
-		observed += o * value(t)
-		expected += o * c.seen * p.byBucket[c.bucket]
-		noise += o * o * c.seen
+		total += o * rows
+		observed += o * value
+		expected += o * rows * p.byBucket[c.bucket]
+		noise += o * o * rows
 	}
 	if expected == 0 {
 		return 1
@@ -261,7 +266,9 @@ func (m *message) anySure() bool {
 func (e *edge) test() doubt {
 	m, tilt := e.message, 1.0
 	if !m.uniform && !m.port.of.whole && e.equal != expr.Same { // a port's own groups have nothing to tilt toward
-		tilt = e.tilt(m.passPrior(), 1, func(t *tally) float64 { return float64(t.hits) })
+		tilt = e.tilt(m.passPrior(), 1, func(key int32) (value, rows float64) {
+			return float64(m.tallies[key].hits), m.census.class(key).seen
+		})
 	}
 	var kept, matching, noise, guessed float64
 	for _, key := range e.touched {

@@ -98,10 +98,11 @@ func (b *block) shares() bool {
 type identity struct {
 	rel     int
 	lenders query.Set
+	filters int // how many it applies itself
 }
 
 func (b *block) identity(n *node) identity {
-	id := identity{rel: b.shared.original[n.rel]}
+	id := identity{rel: b.shared.original[n.rel], filters: len(n.filters)}
 	for rel := range b.lenders[n.rel].All {
 		id.lenders |= query.SetOf(b.shared.original[rel])
 	}
@@ -181,7 +182,7 @@ func (b *block) signature(name []byte, n *node) (_ []byte, ok bool) {
 	}
 	id := b.identity(n)
 	name = binary.AppendUvarint(name, uint64(id.lenders))
-	for _, part := range []int{id.rel, slices.Index(n.ports, n.link.down), len(n.children)} {
+	for _, part := range []int{id.rel, id.filters, slices.Index(n.ports, n.link.down), len(n.children)} {
 		name = binary.AppendUvarint(name, uint64(part))
 	}
 	for _, child := range n.children {

@@ -167,6 +167,7 @@ func (b *block) start(n *node) (flow, error) {
 	f.least = least
 	if n.parent == nil && r.stored && !r.whole && !vacant {
 		err = f.setAnchor(r, s)
+		f.heedHistograms(r, s)
 	}
 	return f, err
 }
@@ -209,6 +210,27 @@ func (f *flow) setAnchor(r *relation, s *selected) error {
 	return err
 }
 
+// heedHistograms moves an estimate that rests on a few rows toward what the
+// histograms suggest, if that is less. A rare combination that happens to have
+// been sampled would otherwise count for the full weight of its row.
+func (f *flow) heedHistograms(r *relation, s *selected) {
+	const fewRows = 8
+	if len(f.entries) == 0 || len(f.entries) > fewRows || f.anchor == nil || f.doubt.inexact {
+		return
+	}
+	spread := 2.0 // the variance of the log of the histograms' error
+	if s.only {
+		spread = 0.5
+	}
+	total := f.sum()
+	if ratio := max(total.sure, s.independent(r)*r.total) / total.rows; ratio < 1 {
+		for i := range f.entries {
+			f.entries[i].y = math.Pow(ratio, 1/(1+spread*float64(len(f.entries))))
+		}
+		f.doubt.inexact = true
+	}
+}
+
 // keyFilters picks a node's filters that read nothing but a port's columns, so
 // that all rows of a key pass them or none does. It also reports whether the
 // node's filters do no more than exclude NULL from that key.
@@ -240,33 +262,4 @@ func (r *relation) needed(filters []*expr.Expr) []*expr.Expr {
 		h := r.fields[refs[0].Name].stats
 		return h != nil && h.AllPass(cond)
 	})
-}
-
-// lendFilters copies each filter on a join key to the other relations that have
-// that key. They then need no sampled partner to know that a key fails it.
-func (b *block) lendFilters() {
-	b.lenders = make([]query.Set, len(b.scope))
-	own := slices.Clone(b.graph.Filters)
-	for _, class := range b.graph.Classes {
-		for _, from := range class {
-			lender := query.Reads(from).First()
-			for _, cond := range own[lender] {
-				if from.Op != expr.Column || !isComparison(cond) || !expr.Equal(cond.Args[0], from) {
-					continue
-				}
-				for _, to := range class {
-					if rel := query.Reads(to).First(); to != from && to.Op == expr.Column && to.Type == from.Type && b.scope.field(to).value != nil {
-						b.graph.Filters[rel] = append(slices.Clip(b.graph.Filters[rel]), cond.Replace(func(*expr.Expr) *expr.Expr { return to }))
-						b.lenders[rel] |= query.SetOf(lender)
-					}
-				}
-			}
-		}
-	}
-}
-
-// isComparison reports whether a condition compares its first argument with constants.
-func isComparison(cond *expr.Expr) bool {
-	return slices.Contains([]expr.Op{expr.Eq, expr.Ne, expr.Lt, expr.Le, expr.Gt, expr.Ge, expr.In, expr.Like, expr.ILike}, cond.Op) &&
-		!slices.ContainsFunc(cond.Args[1:], func(arg *expr.Expr) bool { return arg.Op != expr.Const })
 }

@@ -30,8 +30,8 @@ type flow struct {
 	dangling *danglingRows
 }
 
-// anchor is the rows that pass the filters on one column, counted by its
-// histogram. Every entry is one of them.
+// anchor is a set of rows that holds every entry, and whose size is known: those
+// that pass the filters on one column, or those that join a whole table.
 type anchor struct {
 	stratum
 	count histogram.Count
@@ -95,11 +95,16 @@ func (f *flow) scale(factor float64) {
 // suggests, but at most with one that makes half a hit, or the sample would
 // have shown it.
 func (f *flow) soften(chance float64) {
-	var weight float64
+	var mass, squares float64
 	for _, e := range f.entries {
-		weight += max(1, f.weight[e.row]) * e.y
+		m := max(1, f.weight[e.row]) * e.y
+		mass, squares = mass+m, squares+m*m
 	}
-	f.scale(min(chance, max(1, f.hit())/2/max(1, weight)))
+	hit := max(1, f.hit())
+	if mass > f.total { // the entries stand for rows of a join that is larger than the table
+		hit = max(hit, squares/mass)
+	}
+	f.scale(min(chance, hit/2/max(1, mass)))
 	f.doubt.vacant, f.anchor, f.dangling = true, nil, nil
 }
 

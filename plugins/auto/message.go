@@ -32,8 +32,9 @@ type message struct {
 // tally adds up a key's sampled rows.
 type tally struct {
 	sum, sure float64
-	hits      int32 // the rows that give anything
-	excluded  bool  // the key itself fails a filter
+	unseen    float32 // the sum, with each row weighted by the others that it stands for
+	hits      int32   // the rows that give anything
+	excluded  bool    // the key itself fails a filter
 }
 
 // summarize makes the message of a node's flow.
@@ -51,7 +52,7 @@ func (b *block) summarize(n *node, f *flow, p *port) *message {
 		var e entry
 		e, i = mergeRow(f.entries, i)
 		if t := &m.tallies[p.ids[e.row]]; !t.excluded { // a softened flow may have such a row
-			t.sum, t.sure = t.sum+e.y, t.sure+e.sure
+			t.sum, t.sure, t.unseen = t.sum+e.y, t.sure+e.sure, t.unseen+float32(e.y*f.unseen(e.row))
 			if e.y >= 1 || coin(f.salt, e.row) < e.y {
 				t.hits++
 			}

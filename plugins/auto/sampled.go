@@ -71,10 +71,12 @@ type port struct {
 	index    int     // in the domain, for a stored table's port
 	totals   *totals // nil for other ports
 
-	census   func() *census
-	exposure func() *exposure
-	groups   func() *groups
-	partners sync.Map // *port to partnership
+	census    func() *census
+	exposure  func() *exposure
+	groups    func() *groups
+	strata    func() []stratum   // by key
+	witnesses func() []witnesses // by key
+	partners  sync.Map           // *port to partnership
 }
 
 func newPort(of *sampled, terms []string, d *domain, ids []int32, degree []int64) *port {
@@ -96,8 +98,40 @@ func newPort(of *sampled, terms []string, d *domain, ids []int32, degree []int64
 		}
 		return x
 	})
-	p.groups = sync.OnceValue(p.group)
+	p.groups, p.witnesses = sync.OnceValue(p.group), sync.OnceValue(p.witness)
+	p.strata = sync.OnceValue(func() []stratum {
+		strata := make([]stratum, len(degree))
+		for key, n := range degree {
+			strata[key].total = float64(n)
+		}
+		for row, key := range ids {
+			strata[key].add(of, int32(row))
+		}
+		return strata
+	})
 	return p
+}
+
+// witnesses says how far a key's sampled rows speak for its others. A row that
+// was sampled for certain, or only looked up, speaks for none.
+type witnesses struct {
+	count float32 // their effective number
+	scale float32 // from a sum weighted by sampled.unseen to one over that number of rows
+}
+
+func (p *port) witness() []witnesses {
+	sums, squares := make([]float64, len(p.degree)), make([]float64, len(p.degree))
+	for row, key := range p.ids {
+		u := p.of.unseen(int32(row))
+		sums[key], squares[key] = sums[key]+u, squares[key]+u*u
+	}
+	all := make([]witnesses, len(sums))
+	for key, sum := range sums {
+		if sum > 0 {
+			all[key] = witnesses{count: float32(sum * sum / squares[key]), scale: float32(sum / squares[key])}
+		}
+	}
+	return all
 }
 
 // partnership is how a port's sampled rows relate to another port of its domain.

@@ -21,6 +21,8 @@ type node struct {
 	closers []*expr.Expr
 	// plain says that its flow is its own rows, with no child applied.
 	plain bool
+	// existential says that only whether its subtree has a row matters.
+	existential bool
 
 	passed flow // its subtree's rows
 	edge   *edge
@@ -134,17 +136,11 @@ func (b *block) arrange(root int) *tree {
 	if root < 0 {
 		root = b.chooseRoot(links)
 	}
-	t := &tree{residual: b.graph.Residual, nodes: []*node{b.node(root, b.graph.Filters[root])}}
-	for placed := query.SetOf(root); placed != b.graph.Inner; {
-		n := b.nextInner(t, links, placed)
-		for i, class := range b.graph.Classes {
-			own, earlier := memberOf(class, n.rel), query.Reads(class...)&placed
-			if own != nil && earlier != 0 && !slices.Contains(n.link.covers, i) {
-				n.closers = append(n.closers, equality(expr.Eq, memberOf(class, earlier.First()), own))
-			}
-		}
-		t.attach(n)
-		placed |= query.SetOf(n.rel)
+	// The widest links make a join tree if there is one. In a cycle, the most
+	// selective ones leave the walks the conditions that they meet most often.
+	t := b.span(root, links, func(l link) float64 { return float64(len(l.covers)) })
+	if slices.ContainsFunc(t.nodes, func(n *node) bool { return len(n.closers) > 0 }) {
+		t = b.span(root, links, link.selectiveness)
 	}
 	for rel, r := range b.query.From {
 		if r.Join != query.Inner {
@@ -154,19 +150,48 @@ func (b *block) arrange(root int) *tree {
 	return t
 }
 
+// selectiveness returns how many pairs of rows a link rejects for each that it joins.
+func (l link) selectiveness() float64 {
+	switch {
+	case l.up == nil:
+		return 0
+	case l.up.totals == nil || l.down.totals == nil:
+		return float64(len(l.up.degree))
+	default:
+		return 1 + l.up.of.total*l.down.of.total/(1+l.up.totals.joined[l.down.index])
+	}
+}
+
+// span grows a tree of the inner relations, taking the best link first.
+func (b *block) span(root int, links [][]link, merit func(link) float64) *tree {
+	t := &tree{residual: b.graph.Residual, nodes: []*node{b.node(root, b.graph.Filters[root])}}
+	for placed := query.SetOf(root); placed != b.graph.Inner; {
+		n := b.nextInner(t, links, placed, merit)
+		for i, class := range b.graph.Classes {
+			own, earlier := memberOf(class, n.rel), query.Reads(class...)&placed
+			if own != nil && earlier != 0 && !slices.Contains(n.link.covers, i) {
+				n.closers = append(n.closers, equality(expr.Eq, memberOf(class, earlier.First()), own))
+			}
+		}
+		t.attach(n)
+		placed |= query.SetOf(n.rel)
+	}
+	return t
+}
+
 func (b *block) node(rel int, filters []*expr.Expr) *node {
 	return &node{relation: b.scope[rel], rel: rel, join: b.query.From[rel].Join, filters: b.scope[rel].needed(filters), plain: true}
 }
 
-// nextInner picks the relation with the widest link to one that is placed, and
+// nextInner picks the relation with the best link to one that is placed, and
 // failing that one that shares any equality, and failing that any.
-func (b *block) nextInner(t *tree, links [][]link, placed query.Set) *node {
+func (b *block) nextInner(t *tree, links [][]link, placed query.Set, merit func(link) float64) *node {
 	var best *node
-	bestScore := -1
+	bestScore := -1.0
 	for _, parent := range t.nodes {
 		for rel := range (b.graph.Inner &^ placed).All {
 			l := links[parent.rel][rel]
-			score := 2 * len(l.covers)
+			score := 2 * merit(l)
 			if l.equal != "" {
 				score++
 			}
@@ -175,7 +200,7 @@ func (b *block) nextInner(t *tree, links [][]link, placed query.Set) *node {
 			}
 		}
 	}
-	n := b.node(best.rel, b.graph.Filters[best.rel])
+	n := b.node(best.rel, b.withoutLent(best))
 	n.parent, n.link = best.parent, best.link
 	return n
 }
@@ -235,6 +260,27 @@ func (b *block) addOuter(t *tree, rel int) {
 		t.attach(n)
 	} else {
 		t.probes = append(t.probes, n)
+	}
+}
+
+// markExistential marks the subtrees that nothing reads but their own edge, for
+// a consumer that removes duplicates.
+func (t *tree) markExistential(read query.Set) {
+	read |= query.Reads(t.residual...)
+	for _, n := range slices.Concat(t.nodes, t.probes) {
+		if len(n.closers) > 0 {
+			read |= query.Reads(n.closers...) | query.SetOf(n.rel)
+		}
+	}
+	for _, n := range t.probes {
+		if n.parent != nil {
+			read |= query.SetOf(n.parent.rel)
+		}
+	}
+	for _, n := range slices.Backward(t.nodes[1:]) {
+		if n.existential = !read.Has(n.rel); !n.existential {
+			read |= query.SetOf(n.parent.rel)
+		}
 	}
 }
 

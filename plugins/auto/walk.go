@@ -72,7 +72,7 @@ func (b *block) startWalks(f flow, root *node) *walks {
 
 func (w *walks) run(t *tree) error {
 	for _, n := range t.nodes[1:] {
-		if n.join == query.Semi || n.join == query.Anti {
+		if n.join == query.Semi || n.join == query.Anti || n.existential {
 			continue
 		}
 		if err := w.advance(n); err != nil {
