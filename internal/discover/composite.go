@@ -186,12 +186,13 @@ func (s *search) referrers(key []*field) []*probe {
 	return probes
 }
 
-// counterpart returns the columns of t that have the names of a key's, or nil.
+// counterpart returns the columns of t that have the names of a key's, and may
+// have its values, or nil.
 func (s *search) counterpart(key []*field, t *table) []*field {
 	var same []*field
 	for _, c := range key {
 		i := slices.IndexFunc(t.fields, func(d *field) bool { return d.plain == c.plain && d.class == c.class })
-		if i < 0 || s.sample[t.fields[i]] == nil || slices.Contains(same, t.fields[i]) {
+		if i < 0 || s.sample[t.fields[i]] == nil || slices.Contains(same, t.fields[i]) || t.fields[i].refuted(c) {
 			return nil
 		}
 		same = append(same, t.fields[i])
