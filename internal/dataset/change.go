@@ -33,7 +33,9 @@ func ReadLike(ctx context.Context, record catalog.Table, paths []string, opts in
 			source.Declared = declared(record, original)
 		}
 		t, err := FromSource(source, o).read(ctx, nil)
-		if err != nil {
+		if err != nil && found[0].Declared == nil && strings.Contains(err.Error(), "--schema") {
+			return nil, fmt.Errorf("%w (the schema here is that of table %s: %s)", err, record.Name, strings.Join(column.Schema{Fields: source.Declared}.Names(), ", "))
+		} else if err != nil {
 			return nil, err
 		}
 		if t, err = Conform(t, record.Schema); err != nil {

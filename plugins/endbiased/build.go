@@ -38,19 +38,26 @@ func (estimator) Build(ctx context.Context, req framework.BuildRequest) (framewo
 	if err := b.profile(ctx, req, wanted); err != nil {
 		return framework.Synopsis{}, err
 	}
-	if req.Budget.Bytes == 0 {
-		parts, err := b.parts(ctx, 1, func(p *port) int64 { return int64(math.Round(req.Budget.RowsOf(float64(p.rows)))) })
-		return framework.Synopsis{Parts: parts}, err
+	if keepsCounts(req.Options) {
+		return b.buildWithCounts(ctx, req)
+	}
+	parts, err := b.fit(ctx, req.Budget)
+	return framework.Synopsis{Parts: parts}, err
+}
+
+// fit summarizes every port within a budget.
+func (b *builder) fit(ctx context.Context, budget framework.Budget) ([]framework.Part, error) {
+	if budget.Bytes == 0 {
+		return b.parts(ctx, 1, func(p *port) int64 { return int64(math.Round(budget.RowsOf(float64(p.rows)))) })
 	}
 	// Every port gets the same number of entries, unless it needs fewer.
 	var most int64
 	for _, p := range b.ports {
 		most = max(most, p.rows)
 	}
-	parts, err := sample.Fit(req.Budget.Bytes, req.Budget.Bytes/int64(2*len(wanted)), most, func(size int64) ([]framework.Part, error) {
+	return sample.Fit(budget.Bytes, budget.Bytes/int64(2*len(b.ports)), most, func(size int64) ([]framework.Part, error) {
 		return b.parts(ctx, 4, func(*port) int64 { return size })
 	})
-	return framework.Synopsis{Parts: parts}, err
 }
 
 // profile learns the ports' frequencies, which set the keys' priorities.

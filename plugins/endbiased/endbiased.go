@@ -57,6 +57,9 @@ func (estimator) Describe() framework.Description {
 			Name: "method", Default: "end-biased",
 			Choices: []string{"end-biased", "random", "concise", "counting", "histogram", "sketch"},
 			Help:    "the end-biased sample, or one of its rivals in the same memory",
+		}, {
+			Name: "counts", Default: "sampled", Choices: []string{"sampled", "full"},
+			Help: "full also keeps every key with its count, so that the entry takes updates",
 		}},
 	}
 }
@@ -81,7 +84,9 @@ func (estimator) Load(_ context.Context, stored framework.Stored) (framework.Mod
 	m.summaries = sample.NewLazy(stored.Parts, readSummary)
 	for _, part := range stored.Parts.List() {
 		for _, table := range part.Tables {
-			m.anyPart[table] = part.Name
+			if isSample(part.Name) {
+				m.anyPart[table] = part.Name
+			}
 		}
 	}
 	return m, nil

@@ -80,16 +80,20 @@ func quoted(names ...string) string {
 
 func (s *summary) part(port framework.Columns) framework.Part {
 	var w codec.Writer
+	s.write(&w)
+	return framework.Part{PartInfo: framework.PartInfo{Name: partName(port), Tables: []string{port.Table}}, Data: w.Data()}
+}
+
+func (s *summary) write(w *codec.Writer) {
 	w.Word(s.salt)
 	for _, n := range []int64{s.rows, s.keyless, s.distinct, s.largest} {
 		w.Int(n)
 	}
 	w.Float(s.threshold)
-	codec.WriteList(&w, s.keys, w.Vector)
+	codec.WriteList(w, s.keys, w.Vector)
 	w.Ints(s.counts)
-	s.bins.write(&w)
+	s.bins.write(w)
 	w.Ints(s.counters)
-	return framework.Part{PartInfo: framework.PartInfo{Name: partName(port), Tables: []string{port.Table}}, Data: w.Data()}
 }
 
 func readSummary(r *codec.Reader) *summary {
