@@ -102,7 +102,7 @@ func (s *Suite) bind(ctx context.Context) ([]*item, error) {
 			return nil, it.unbound
 		}
 		if items[i] = it; it.unbound == nil {
-			it.Kind, it.Joins = classify(it.statement.Input())
+			it.Kind, it.Joins = score.Classify(it.statement.Input())
 			bound = append(bound, it.statement)
 		}
 	}
@@ -143,35 +143,4 @@ func toFloat(n *big.Int) float64 {
 // bound returns the items that could be bound.
 func (s *Suite) bound() []*item {
 	return slices.DeleteFunc(slices.Clone(s.items), func(it *item) bool { return it.unbound != nil })
-}
-
-// classify returns a query's kind, which is named after the hardest thing in it,
-// and its number of joins.
-func classify(q *query.Query) (kind string, joins int) {
-	has := map[query.Join]bool{}
-	distinct := false
-	for block := range q.Walk {
-		joins += max(0, len(block.From)-1)
-		distinct = distinct || block.Distinct && len(block.Select) > 0
-		for _, r := range block.From {
-			has[r.Join] = true
-		}
-	}
-	switch {
-	case has[query.Anti]:
-		kind = "antijoin"
-	case has[query.Semi] || has[query.Mark]:
-		kind = "semijoin"
-	case has[query.Left] || has[query.Full]:
-		kind = "outer-join"
-	case distinct && joins > 0:
-		kind = "distinct-join"
-	case distinct:
-		kind = "distinct"
-	case joins > 0:
-		kind = "join"
-	default:
-		kind = "filter"
-	}
-	return kind, joins
 }

@@ -43,7 +43,7 @@ func (r Report) distribution(round []score.Line) *chart {
 	most := slices.Max(append(slices.Concat(qErrors...), 2))
 	c := newChart("Distribution of q-error", half, 310, logAxis("q-error", 1, most, short), y)
 	for arm, sorted := range qErrors {
-		step := 1 / float64(len(r.Queries)*len(round[arm].Series.Runs))
+		step := 1 / float64(max(1, round[arm].Queries)*len(round[arm].Series.Runs))
 		points := []point{c.at(1, 0)}
 		for i, q := range sorted {
 			points = append(points, c.at(q, float64(i)*step), c.at(q, float64(i+1)*step))

@@ -23,6 +23,9 @@ func (r Report) WriteCSV(to io.Writer) error {
 	for _, s := range slices.Concat(r.Rounds...) {
 		for _, run := range s.Runs {
 			for i, q := range r.Queries {
+				if !s.Asked(i) {
+					continue
+				}
 				_ = w.Write(slices.Concat(
 					[]string{text(s.Label), s.Budget, strconv.FormatUint(run.Seed, 10), text(q.Name), text(q.File), q.Kind, strconv.Itoa(q.Joins), number(q.Truth)},
 					answerCells(run.Answers[i], q.Truth), []string{text(q.SQL)}))

@@ -26,6 +26,7 @@ type page struct {
 	Arms       []pageCell
 	Notes      []string
 	Confidence string
+	Unpaired   bool
 	Rounds     []pageRound
 	ByBudget   []*chart
 }
@@ -63,7 +64,7 @@ func (r Report) WriteHTML(w io.Writer) error {
 	if err != nil {
 		return err
 	}
-	p := page{Style: template.CSS(pageStyle), Notes: r.Notes, Confidence: ui.Percent(r.Confidence), ByBudget: []*chart{
+	p := page{Style: template.CSS(pageStyle), Notes: r.Notes, Unpaired: r.Unpaired, Confidence: ui.Percent(r.Confidence), ByBudget: []*chart{
 		r.byBudget("Median", func(l score.Line) *float64 { return l.P50 }),
 		r.byBudget("90th percentile", func(l score.Line) *float64 { return l.P90 }),
 		r.byBudget("99th percentile", func(l score.Line) *float64 { return l.P99 }),
@@ -81,7 +82,7 @@ func armCell(arm int, label string) pageCell { return pageCell{"arm " + colour(a
 
 func (r Report) pageRound(round []score.Line) pageRound {
 	p := pageRound{
-		Heading: heading(round), Remarks: r.remarks(round),
+		Heading: r.heading(round), Remarks: r.remarks(round),
 		Overview: pageTables(overview(round)), Breakdowns: pageTables(breakdowns(round)),
 		Errors: []*chart{r.distribution(round), r.direction(round)}, Scatters: r.scatters(round),
 	}
@@ -131,6 +132,9 @@ func (r Report) worst(s score.Series) []pageQuery {
 	var misses []miss
 	var failed []pageQuery
 	for i, q := range r.Queries {
+		if !s.Asked(i) {
+			continue
+		}
 		shown := pageQuery{Name: q.Name, SQL: q.SQL, Truth: ui.Rows(q.Truth)}
 		if err := s.Failure(i); err != nil {
 			shown.Failure = err.Error()

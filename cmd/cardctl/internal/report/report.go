@@ -24,14 +24,21 @@ type Report struct {
 func New(e *score.Experiment) Report { return Report{Experiment: e, Results: e.Lines()} }
 
 // heading says what a round measured.
-func heading(round []score.Line) string {
+func (r Report) heading(round []score.Line) string {
 	seeds := 1
 	for _, l := range round {
 		seeds = max(seeds, l.Seeds)
 	}
-	queries := ui.Count(round[0].Queries) + " queries"
-	if round[0].Queries == 1 {
+	queries := ui.Count(len(r.Queries)) + " queries"
+	if len(r.Queries) == 1 {
 		queries = "1 query"
+	}
+	if r.Unpaired {
+		var shares []string
+		for _, l := range round {
+			shares = append(shares, ui.Count(l.Queries))
+		}
+		queries += " (split " + strings.Join(shares, " to ") + ")"
 	}
 	return fmt.Sprintf("%s, %s, budget %s", queries, ui.Plural(ui.Count(seeds), "seed"), round[0].Budget)
 }

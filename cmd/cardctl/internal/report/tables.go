@@ -78,6 +78,9 @@ func breakdowns(round []score.Line) []table {
 				if s.Plans != nil {
 					plan = times(s.Plans.Mean)
 				}
+				if s.Queries != g.Queries { // the arms had different queries
+					group[1] = ui.Count(s.Queries)
+				}
 				t.add(arm, group, []string{l.Series.Label}, accuracyCells(s), []string{plan})
 				group = []string{"", ""}
 			}

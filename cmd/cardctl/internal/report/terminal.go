@@ -14,7 +14,7 @@ func (r Report) Print(w io.Writer, style ui.Style) {
 		if i > 0 {
 			fmt.Fprintln(w)
 		}
-		fmt.Fprintln(w, style.Bold(heading(round)))
+		fmt.Fprintln(w, style.Bold(r.heading(round)))
 		for _, t := range slices.Concat(breakdowns(round), overview(round)) {
 			fmt.Fprintf(w, "\n%s\n", t.title)
 			out := ui.NewTable(t.headings...)

@@ -9,6 +9,7 @@ package score
 
 import (
 	"cmp"
+	"errors"
 	"slices"
 	"strconv"
 	"time"
@@ -22,7 +23,9 @@ type Experiment struct {
 	Queries    []Query
 	Confidence float64    // of the intervals that were asked for
 	Rounds     [][]Series // by budget and arm; the first arm is the baseline
-	Notes      []string   // what a reader must know of how it was run
+	// Unpaired says that each query went to one arm; the others have [ErrUnasked].
+	Unpaired bool
+	Notes    []string // what a reader must know of how it was run
 }
 
 // Query is a query that is scored.
@@ -63,6 +66,12 @@ type Answer struct {
 	// the best order's. It is 0 if that was not measured.
 	PlanCost float64
 }
+
+// ErrUnasked is the Err of a query that went to another arm. It is no failure.
+var ErrUnasked = errors.New("another arm was asked")
+
+// Asked reports whether the arm was given a query.
+func (s Series) Asked(query int) bool { return !errors.Is(s.Runs[0].Answers[query].Err, ErrUnasked) }
 
 // QError returns the factor between an estimate and the truth, both floored at 1.
 func QError(estimate, truth float64) float64 {
@@ -110,7 +119,11 @@ func (e *Experiment) Lines() [][]Line {
 			}
 		}
 	}
-	for i, v := range verdict.Judge(pairs) {
+	judge := verdict.Judge
+	if e.Unpaired {
+		judge = verdict.JudgeUnpaired
+	}
+	for i, v := range judge(pairs) {
 		judged[i].Verdict = &v
 	}
 	return lines
@@ -120,6 +133,9 @@ func (e *Experiment) errors(s Series) verdict.Errors {
 	all := make(verdict.Errors, len(s.Runs))
 	for seed, run := range s.Runs {
 		for i, a := range run.Answers {
+			if !s.Asked(i) {
+				continue
+			}
 			q := QError(a.Rows, e.Queries[i].Truth)
 			if a.Err != nil {
 				q = verdict.Failed

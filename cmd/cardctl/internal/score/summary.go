@@ -110,6 +110,7 @@ func (m measure) share(holds func(float64) bool) *float64 {
 }
 
 func (e *Experiment) summarize(series Series, queries []int) Summary {
+	queries = slices.DeleteFunc(slices.Clone(queries), func(i int) bool { return !series.Asked(i) })
 	var qErrors, misses, ratios, covered, widths, micros, plans measure
 	for _, run := range series.Runs {
 		var s sample
@@ -153,7 +154,7 @@ func (e *Experiment) summarize(series Series, queries []int) Summary {
 // Failure returns the first error that the arm gave for a query, or nil.
 func (s Series) Failure(query int) error {
 	for _, run := range s.Runs {
-		if err := run.Answers[query].Err; err != nil {
+		if err := run.Answers[query].Err; err != nil && s.Asked(query) {
 			return err
 		}
 	}

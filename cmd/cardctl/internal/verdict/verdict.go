@@ -69,9 +69,13 @@ type Verdict struct {
 // Judge returns a verdict for each pair, corrected for their number by Holm's
 // step-down procedure (1979). An interval has the level of its pair's step.
 func Judge(pairs []Pair) []Verdict {
+	return judge(pairs, func(p Pair) test { return newTest(p.differences()) })
+}
+
+func judge(pairs []Pair, testOf func(Pair) test) []Verdict {
 	tests, p, order := make([]test, len(pairs)), make([]float64, len(pairs)), make([]int, len(pairs))
 	for i, pair := range pairs {
-		tests[i] = newTest(pair.differences())
+		tests[i] = testOf(pair)
 		p[i], order[i] = tests[i].p(), i
 	}
 	slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(p[i], p[j]) })
@@ -97,14 +101,8 @@ func (p Pair) differences() [][]float64 {
 		for _, row := range both {
 			worst = max(worst, row[query])
 		}
-		loss := func(e Errors, seed int) float64 {
-			if q := e[seed%len(e)][query]; q != Failed {
-				return math.Log(q)
-			}
-			return math.Log(worst) + math.Log(failureFactor)
-		}
 		for seed := range d {
-			x := loss(p.Arm, seed) - loss(p.Baseline, seed)
+			x := loss(p.Arm[seed%len(p.Arm)][query], worst) - loss(p.Baseline[seed%len(p.Baseline)][query], worst)
 			if math.Abs(x) < tie {
 				x = 0
 			}
@@ -114,6 +112,14 @@ func (p Pair) differences() [][]float64 {
 	return d
 }
 
+// loss returns the logarithm of a q-error, or what a failure is charged.
+func loss(q, worst float64) float64 {
+	if q == Failed {
+		return math.Log(worst) + math.Log(failureFactor)
+	}
+	return math.Log(q)
+}
+
 // test is a test that the mean of a crossed table of differences is zero.
 //
 // With random effects for queries and seeds, the mean's variance is estimated by
@@ -121,9 +127,9 @@ func (p Pair) differences() [][]float64 {
 // out MSe, which keeps the sum positive and errs on the safe side. The two terms
 // that remain are the variances of the means by query and by seed.
 type test struct {
-	mean           float64
-	queries, seeds term
-	differing      int // queries on which the arms differ
+	mean      float64
+	terms     [2]term // for the queries and for the seeds
+	differing int     // queries on which the arms differ
 }
 
 // term is the variance that one source adds to the mean, with its degrees of freedom.
@@ -145,7 +151,7 @@ func newTest(d [][]float64) test {
 			byQuery[query] += x / float64(len(d))
 		}
 	}
-	t := test{mean: stat.Mean(bySeed, nil), queries: termOf(byQuery), seeds: termOf(bySeed)}
+	t := test{mean: stat.Mean(bySeed, nil), terms: [2]term{termOf(byQuery), termOf(bySeed)}}
 	for _, x := range byQuery {
 		if x != 0 {
 			t.differing++
@@ -162,7 +168,7 @@ func (t test) margin(alpha float64) float64 {
 	side := func(s term) float64 {
 		return math.Sqrt(s.variance) * distuv.StudentsT{Sigma: 1, Nu: s.freedom}.Quantile(alpha/2)
 	}
-	return math.Hypot(side(t.queries), side(t.seeds))
+	return math.Hypot(side(t.terms[0]), side(t.terms[1]))
 }
 
 // leastP is the chance that all the differences have one sign by luck. It guards
@@ -181,8 +187,8 @@ func (t test) p() float64 {
 	p, low, high := 1.0, 0.0, 1.0
 	for range 30 {
 		share := (low + high) / 2
-		queries, seeds := tail(t.queries, share), tail(t.seeds, 1-share)
-		if p = min(p, max(queries, seeds)); queries > seeds {
+		first, second := tail(t.terms[0], share), tail(t.terms[1], 1-share)
+		if p = min(p, max(first, second)); first > second {
 			low = share
 		} else {
 			high = share
