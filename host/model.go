@@ -160,7 +160,10 @@ func (m *Model) EstimateBatch(ctx context.Context, statements []*Statement, opts
 	return outcomes
 }
 
-// accepts refuses a statement that the estimator must not be asked.
+// Accepts returns why the model cannot be asked about a statement, whatever its
+// synopsis holds, or nil.
+func (m *Model) Accepts(s *Statement) error { return m.accepts(s, query.Tables(s.Input())) }
+
 func (m *Model) accepts(s *Statement, tables []string) error {
 	if s.unknown != nil && (!m.description.Tolerant || len(tables) == 0) {
 		return s.unknown
@@ -196,7 +199,7 @@ func (m *Model) EstimateSubplans(ctx context.Context, s *Statement, sets []query
 	if err != nil {
 		return nil, err
 	}
-	if err := m.accepts(s, query.Tables(req.Query)); err != nil {
+	if err := m.Accepts(s); err != nil {
 		return nil, m.advise(err, s)
 	}
 	for _, set := range sets {

@@ -55,6 +55,11 @@ func (s *Statement) Query() *query.Query { return s.bound.Query }
 // what estimators get, and what the sets of sub-joins refer to.
 func (s *Statement) Input() *query.Query { return s.bound.Input }
 
+// Uncut returns the statement whose answer is the rows of [Statement.Input].
+func (s *Statement) Uncut() *Statement {
+	return &Statement{bound: sql.NewStatement(s.Input()), unknown: s.unknown}
+}
+
 // Warnings says what the binding ignored or assumed.
 func (s *Statement) Warnings() []string { return s.bound.Warnings }
 
