@@ -33,15 +33,41 @@ type shapeLine struct {
 }
 
 func (a *app) inspectCommand() *cobra.Command {
-	return &cobra.Command{
+	var part string
+	cmd := &cobra.Command{
 		Use:   "inspect [ESTIMATOR]...",
 		Short: "Show what entries hold, and what they were built for",
 		Long: `Inspect shows an entry's tables, the columns that its samples may hold, its parts,
-and the shapes of its workload. It prints no value from the data.`,
-		Example:           "  cardctl inspect\n  cardctl inspect wds --json",
+and the shapes of its workload. It prints no value from the data, unless --part
+asks for the stored bytes of a part.`,
+		Example:           "  cardctl inspect\n  cardctl inspect wds --json\n  cardctl inspect antijoin --part patterns > patterns.bin",
 		ValidArgsFunction: completeFrom(a.entryNames),
-		RunE:              a.withEntries(a.inspect),
+		RunE: a.withEntries(func(cmd *cobra.Command, entries []host.Entry) error {
+			if part != "" {
+				return a.printPart(cmd.Context(), entries, part)
+			}
+			return a.inspect(cmd, entries)
+		}),
 	}
+	cmd.Flags().StringVar(&part, "part", "", "print only the bytes of the part with this `NAME`")
+	return cmd
+}
+
+func (a *app) printPart(ctx context.Context, entries []host.Entry, name string) error {
+	if len(entries) != 1 || a.json {
+		return usagef("--part prints the bytes of one entry's part; name one estimator, and leave out --json")
+	}
+	parts, err := entries[0].Parts(ctx)
+	if err != nil {
+		return err
+	}
+	for _, p := range parts {
+		if p.Name == name {
+			_, err := a.out.Write(p.Data)
+			return err
+		}
+	}
+	return fmt.Errorf("%s has no part %q; inspect without --part lists them", entries[0].Name, name)
 }
 
 func (a *app) inspect(cmd *cobra.Command, entries []host.Entry) error {
