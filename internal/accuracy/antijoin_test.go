@@ -60,7 +60,7 @@ func (s *antijoinScore) log(t *testing.T, name string) {
 // Half of each workload trains, and the other half is asked. The halves change
 // places from seed to seed.
 func TestAntijoinWorkloads(t *testing.T) {
-	const untrained = "no workload"
+	const untrained = "no workload and no links"
 	sets, seeds := []string{"stats"}, 1
 	arms := []string{"method=bayes", "method=naive", "method=optimizer"}
 	if *antijoinFull {

@@ -18,6 +18,11 @@ func (m *model) bayes(ctx context.Context, a *answer) error {
 	post := infer(candidates, a.evidence, m.bins)
 	tail := (1 - a.confidence) / 2
 	at := post.quantiles(tail, 0.25, 0.5, 0.75, 1-tail)
+	// When hardly a match was seen, the prior alone would rule out a few. The range
+	// allows for one more than was seen, which may be its row's only match.
+	seen := a.open() - a.unseen()
+	visible := (seen*post.visibility() + a.innerTable.Rate()) / (seen + 1)
+	at[0] = max(0, at[0]-1/max(1, a.effective*visible))
 
 	share := at[2]
 	switch h := a.histogram(m.bins); {

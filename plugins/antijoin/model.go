@@ -132,6 +132,10 @@ func (m *model) examine(ctx context.Context, s shape) (a *answer, err error) {
 }
 
 func (m *model) answer(ctx context.Context, a *answer) (err error) {
+	if a.passed() == 0 && a.outerTable.Whole() {
+		a.Result = framework.Certain(0, "whole tables")
+		return nil
+	}
 	if a.voided() {
 		a.Result = framework.Certain(0, "NOT IN over a NULL")
 		return nil

@@ -29,8 +29,14 @@ const (
 	shapeRows = 50
 )
 
-// scales multiply the matches beyond a row's first.
-var scales = []struct{ factor, chance float64 }{{1, 0.44}, {0.5, 0.22}, {2, 0.22}, {0.25, 0.06}, {4, 0.06}}
+// scale multiplies the matches beyond a row's first. It has one prior chance for a
+// query that is near a pattern, and one for a query that is far from it.
+type scale struct{ factor, ifNear, ifFar float64 }
+
+var (
+	scales   = []scale{{1, 0.8, 0.4}, {0.5, 0.1, 0.2}, {2, 0.1, 0.2}, {0.25, 0, 0.1}, {4, 0, 0.1}}
+	unscaled = []scale{{1, 1, 1}}
+)
 
 // shareAt returns the share of class 0 at a position from 0 to cells.
 func shareAt(position float64) float64 {
@@ -60,9 +66,10 @@ var cellShares = func() (shares [cells]float64) {
 // variant is a candidate with its matches scaled.
 type variant struct {
 	*candidate
+	scale
 	classes []class // in place of matched
 	visible float64 // the chance that a matched row has a match in S′
-	logFit  float64 // of its scale, and of the bins above 0
+	logFit  float64 // the log-likelihood of the bins above 0
 	weights [cells]float64
 }
 
@@ -93,19 +100,19 @@ func infer(candidates []candidate, e *evidence, bins int) posterior {
 	variants = slices.DeleteFunc(variants, func(v *variant) bool { return v.logFit < best-hopeless })
 
 	shown := 1 - h[0]/max(1, e.open())
-	var logPrior [cells]float64
 	top := math.Inf(-1)
-	for i, v := range variants {
-		if i == 0 || v.candidate != variants[i-1].candidate {
-			logPrior = v.logPrior()
-		}
-		v.weigh(&logPrior, shown, e.effective)
+	for _, v := range variants {
+		v.weigh(shown, e.effective)
 		top = max(top, floats.Max(v.weights[:]))
 	}
 	var total float64
-	for _, v := range variants {
-		for i, logWeight := range v.weights {
-			v.weights[i] = math.Exp(max(logWeight-top, -600))
+	var near, far [cells]float64
+	for k, v := range variants {
+		if k == 0 || v.candidate != variants[k-1].candidate {
+			near, far = bell(v.unmatched, nearSpread), bell(v.unmatched, farSpread)
+		}
+		for i, logLikelihood := range v.weights {
+			v.weights[i] = math.Exp(max(logLikelihood-top, -600)) * (v.near*v.ifNear*near[i] + v.far*v.ifFar*far[i])
 			total += v.weights[i]
 		}
 	}
@@ -124,49 +131,42 @@ func characterize(candidates []candidate, e *evidence, h []float64) []*variant {
 	var variants []*variant
 	for i := range candidates {
 		c := &candidates[i]
-		rigid := min(e.mostMatches, mostMatches(c.matched)) <= 1
-		for _, scale := range scales {
-			v := &variant{candidate: c, classes: slices.Clone(c.matched)}
+		choices := scales
+		if min(e.mostMatches, mostMatches(c.matched)) <= 1 {
+			choices = unscaled
+		}
+		for _, scale := range choices {
+			v := &variant{candidate: c, scale: scale, classes: slices.Clone(c.matched)}
 			for j, k := range v.classes {
 				v.classes[j].Matches = min(e.mostMatches, 1+(k.Matches-1)*scale.factor)
 			}
 			shown := l.view(v.classes)[1:]
 			v.visible = min(1, floats.Sum(shown))
 			v.logFit = rows * floats.Dot(shape, logs(normalized(shown)))
-			if variants = append(variants, v); rigid {
-				break
-			}
-			v.logFit += math.Log(scale.chance)
+			variants = append(variants, v)
 		}
 	}
 	return variants
 }
 
-// logPrior returns the logarithm of the candidate's prior weight in each cell.
-func (c *candidate) logPrior() (weights [cells]float64) {
-	centre := cellOf(c.unmatched)
-	for _, part := range []struct{ weight, spread float64 }{{c.near, nearSpread}, {c.far, farSpread}} {
-		var bell [cells]float64
-		for i := range bell {
-			z := float64(i-centre) * cellStep / part.spread
-			t := 1 + z*z/7 // Student's t with 7 degrees of freedom, for its tails
-			bell[i] = 1 / (t * t * t * t)
-		}
-		floats.AddScaled(weights[:], part.weight*(1-2*endChance), normalized(bell[:]))
-		weights[0] += part.weight * endChance
-		weights[cells-1] += part.weight * endChance
+// bell returns the prior chance of each cell, about a pattern's share of class 0.
+func bell(unmatched, spread float64) (chances [cells]float64) {
+	centre := cellOf(unmatched)
+	for i := range chances {
+		z := float64(i-centre) * cellStep / spread
+		t := 1 + z*z/7 // Student's t with 7 degrees of freedom, for its tails
+		chances[i] = 1 / (t * t * t * t)
 	}
-	for i, w := range weights {
-		weights[i] = math.Log(w)
-	}
-	return weights
+	floats.Scale(1-2*endChance, normalized(chances[:]))
+	chances[0] += endChance
+	chances[cells-1] += endChance
+	return chances
 }
 
-// weigh sets the weights to the logarithms of prior times likelihood, given the
-// share of so many independent rows that showed a match. The likelihood is the
-// binomial one, of as many fewer rows as makes up for the doubt about v.visible
-// and for the width of a cell.
-func (v *variant) weigh(logPrior *[cells]float64, shown, rows float64) {
+// weigh sets the weights to the log-likelihood that this share of so many
+// independent rows showed a match. It is the binomial one, of as many fewer rows
+// as makes up for the doubt about v.visible and for the width of a cell.
+func (v *variant) weigh(shown, rows float64) {
 	const edge = 1e-12
 	doubt := visibilitySpread * (1 - v.visible)
 	if mostMatches(v.classes) <= 1 {
@@ -174,7 +174,7 @@ func (v *variant) weigh(logPrior *[cells]float64, shown, rows float64) {
 	}
 	entropy := -shown*math.Log(max(shown, edge)) - (1-shown)*math.Log(max(1-shown, edge))
 	for i, unmatched := range cellShares {
-		v.weights[i] = logPrior[i] + v.logFit
+		v.weights[i] = v.logFit
 		if rows == 0 {
 			continue
 		}
@@ -200,6 +200,15 @@ func (p posterior) quantiles(chances ...float64) []float64 {
 		shares[k] = shareAt(float64(i) + min(1, chance/marginal[i]))
 	}
 	return shares
+}
+
+// visibility returns the chance that a matched row has a match in S′.
+func (p posterior) visibility() float64 {
+	var mean float64
+	for _, v := range p {
+		mean += v.visible * floats.Sum(v.weights[:])
+	}
+	return mean
 }
 
 // draws returns n populations that together follow the posterior, by systematic
