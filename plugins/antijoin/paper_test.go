@@ -266,6 +266,7 @@ func zipfPrior(most int, skews ...float64) *prior {
 func onePercent(t testing.TB, shares []float64, seed uint64) *answer {
 	a := &answer{evidence: &evidence{thinning: thinning{1e9, 1e7}, effective: 1e4, mostMatches: 1e9, selectivity: 1}, confidence: 0.95}
 	a.outerTable = tableOf(1e6, make([]int64, 1e4)...)
+	a.innerTable = a.outerTable // for its rate
 	trials, err := newSimulator(a.thinning, 1e4, 0.01, len(shares)+1, ^seed).run(unitClasses(shares...), 1)
 	if err != nil {
 		t.Fatal(err)
