@@ -43,9 +43,8 @@ type part struct {
 	before int64  // the sizes of the earlier parts
 	data   []byte // the content of a pipe
 
-	skipEmpty bool        // its empty rows have turned out to be padding
-	width     int         // of its rows, if it is delimited text
-	tally     token.Tally // of its rows so far
+	width int         // of its rows, if it is delimited text
+	tally token.Tally // of its rows so far
 }
 
 func (t Table) parts() ([]*part, error) {

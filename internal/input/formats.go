@@ -233,7 +233,7 @@ func (r *partReader) readDelimited(blocks *token.Splitter, sample []byte, whole 
 	if offset, err := stream.Check(sample[:d.Offset]); err != nil {
 		return &token.Error{Line: 1 + bytes.Count(sample[:offset], []byte{d.Newline}), Err: err}
 	}
-	d.Nulls, d.SkipEmpty, r.part.width = r.table.Options.Null, r.skipEmpty || r.part.skipEmpty, d.Width
+	d.Nulls, d.SkipEmpty, r.part.width = r.table.Options.Null, r.skipEmpty, d.Width
 	if err := r.announce(0, d.Names, d.Notes, d.Warnings); err != nil || d.Width == 0 {
 		return err
 	}

@@ -48,10 +48,7 @@ func (g *gatherer) report() Report {
 		g.notes.add(g.label(), "backslash escapes (--escape overrules)")
 	}
 	for _, p := range g.parts {
-		switch t := p.tally; {
-		case p.skipEmpty:
-			g.warnings.add(p.label, "the empty rows at the end were skipped; set --empty-rows keep if they are rows of NULLs")
-		case g.table.Options.EmptyRows == "" && t.Empty > 0 && t.Partial == 0 && (p.width > 1 || t.Last == t.Empty):
+		if t := p.tally; g.table.Options.EmptyRows == "" && t.Empty > 0 && t.Partial == 0 && (p.width > 1 || t.Last == t.Empty) {
 			g.warnings.add(p.label, "rows with no value are counted as rows of NULLs; set --empty-rows skip to leave them out")
 		}
 	}

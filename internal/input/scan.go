@@ -76,14 +76,11 @@ func (t Table) Scan(ctx context.Context, opts ReadOptions, sink Sink) (*Layout, 
 	var firstErr error
 	for {
 		g := s.newGatherer(opts, sink)
-		err := pipeline(ctx, s.workers, s.produce, g.add)
-		switch {
-		case err != nil:
+		if err := pipeline(ctx, s.workers, s.produce, g.add); err != nil {
 			if firstErr = later(firstErr, err); !s.tryEscapes(err) {
 				return nil, Report{}, firstErr
 			}
-		case s.findPadding():
-		default:
+		} else {
 			layout, err := g.layout()
 			if err != nil {
 				return nil, Report{}, err
@@ -147,20 +144,6 @@ func (s *scan) tryEscapes(err error) bool {
 	}
 	s.hints.Escape++
 	return true
-}
-
-// findPadding reports whether a part newly turns out to end with the rows of
-// bare delimiters that a spreadsheet leaves. They are rows of NULLs if there is
-// any sign that the table can have such rows: one among the data, or a NULL in
-// the first column.
-func (s *scan) findPadding() (found bool) {
-	for _, p := range s.parts {
-		t := p.tally
-		if s.table.Options.EmptyRows == "" && !p.skipEmpty && p.width > 1 && t.Last > 1 && t.Last == t.Empty && t.Partial == 0 && t.Rows > t.Last {
-			p.skipEmpty, found = true, true
-		}
-	}
-	return found
 }
 
 // Read returns the whole table.

@@ -144,7 +144,27 @@ func (s *sample) describe(d *Dialect) {
 		d.Notes = append(d.Notes, "a separator ends each line")
 	}
 	d.Line = s.lineOf(d.Offset)
+	s.suspectTitles(d)
 	s.conventions(d, body)
+}
+
+// suspectTitles names --skip where the table may start further down, and nothing
+// proves it.
+func (s *sample) suspectTitles(d *Dialect) {
+	table := s.rows[s.top:]
+	if s.hints.Skip != nil || s.hints.Header || s.hints.NoHeader || s.hints.Declared != nil || len(table) < 3 {
+		return
+	}
+	first, next := table[0], table[1]
+	if d.Width > 1 && d.Offset == first.end && first.filled() == 1 && first.values[0] != "" && next.filled() == d.Width && !slices.ContainsFunc(next.values, isTyped) {
+		d.Warnings = append(d.Warnings, fmt.Sprintf("line %d is taken for a header, though it has only one name; if it is a title, set --skip %[1]d", s.lineOf(first.start)))
+	}
+	width := len(table[len(table)-1].values)
+	i := slices.IndexFunc(table, func(r row) bool { return len(r.values) == width })
+	if width > d.Width && 0 < i && i < min(maxTitles, len(table)-1) && !slices.ContainsFunc(table[i].values, isTyped) {
+		line := s.lineOf(table[i].start)
+		d.Advice = fmt.Sprintf("; if the table starts on line %d, set --skip %d", line, line-1)
+	}
 }
 
 // conventions finds the decimal mark and the order of dates that some columns

@@ -99,6 +99,14 @@ func (n number) toFloat(b []byte) float64 {
 	return f + 0
 }
 
+// roundsInteger reports whether b is an integer with zeros after its mark, such
+// as 1234567890123456789.0, that no program would print for a float.
+func (n number) roundsInteger(b []byte) bool {
+	whole, ok := strings.CutSuffix(strings.Replace(strings.TrimRight(string(b), "0"), ",", ".", 1), ".")
+	whole, f := strings.TrimPrefix(whole, "+"), n.toFloat(b)
+	return ok && whole != strconv.FormatFloat(f, 'f', -1, 64) && whole != strconv.FormatFloat(f, 'f', 0, 64)
+}
+
 // extent is what a column's numbers need from its type.
 type extent struct {
 	whole, scale int32
@@ -110,6 +118,7 @@ func (e *extent) add(n number, b []byte) {
 	e.whole = max(e.whole, n.whole)
 	if n.float {
 		e.float = true
+		e.fragile = e.fragile || n.whole > maxDigits && n.roundsInteger(b)
 		return
 	}
 	e.scale = max(e.scale, n.scale)

@@ -12,6 +12,7 @@ type Format struct {
 	Syntax
 	Width     int      // fields in a row
 	WidthFrom string   // what set the width, for errors: "the header"
+	Advice    string   // ends the error about a row of another width
 	Trailing  bool     // a row may end with one more delimiter
 	Comments  bool     // a line that starts with # and is no row is skipped
 	SkipEmpty bool     // a record of nothing but NULLs is skipped
@@ -119,7 +120,7 @@ func (g *Grid) judge(fields []Span, start, end int) (keep bool, err error) {
 	}
 	return false, &Error{
 		Line: g.lineAt(start), Backslash: bytes.IndexByte(text, '\\') >= 0,
-		Err: fmt.Errorf("%s, but %s has %d; %s, or set --delimiter", count, f.WidthFrom, f.Width, remedy),
+		Err: fmt.Errorf("%s, but %s has %d; %s, or set --delimiter%s", count, f.WidthFrom, f.Width, remedy, f.Advice),
 	}
 }
 
