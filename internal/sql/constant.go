@@ -1,6 +1,7 @@
 package sql
 
 import (
+	"cmp"
 	"strconv"
 	"strings"
 	"time"
@@ -68,6 +69,9 @@ func parseNumber(text string) (column.Value, bool) {
 		if n, err := strconv.ParseInt(digits, 10, 64); err == nil {
 			return column.DecimalValue(n, uint8(max(0, scale))), true
 		}
+	}
+	if power == "" && strings.HasSuffix(fraction, "0") {
+		return parseNumber(cmp.Or(whole, "0") + "." + strings.TrimRight(fraction, "0")) // it may fit without them
 	}
 	return column.FloatValue(f), true
 }
@@ -154,6 +158,9 @@ func (b *binder) valueFunction(f *ast.SQLValueFunction) *expr.Expr {
 			unit /= 10
 		}
 		return expr.Lit(column.TimestampValue(b.now().Round(unit)))
+	case ast.SQLValueFunctionOp_SVFOP_USER:
+		b.unsupported(f.Location, "USER", `a column of that name needs double quotes: "user"`)
+		return nil
 	default:
 		b.unsupported(f.Location, strings.ToUpper(scan.Next(b.text, int(f.Location)).Text), "")
 		return nil
