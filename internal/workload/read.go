@@ -2,8 +2,8 @@
 // the shapes that a build may see.
 //
 // The reader only finds where statements start and end, so one that is not valid
-// SQL does not stop the others. A quote that is never closed does take the rest
-// of the file with it.
+// SQL does not stop the others. A quote that is never closed ends at the next ";"
+// that ends a line. Two such quotes in a file without names may pair up instead.
 package workload
 
 import (
@@ -107,6 +107,7 @@ type reader struct {
 	at         int      // the next byte to read
 	counted    int      // the offset that where describes
 	where      position // kept so that lines are counted once
+	closed     bool     // no quote is left open at the end of the text
 }
 
 // locate returns the position of an offset. Offsets must not decrease.
@@ -168,6 +169,10 @@ func (r *reader) findEnd(t scan.Token, byLine bool) (end int, rows *big.Int) {
 			t = scan.Token{Start: t.Start}
 			break
 		}
+		if at := r.strayEnd(t); at >= 0 {
+			r.at = at
+			return at, nil
+		}
 		end = t.End()
 	}
 	r.at = t.End()
@@ -176,6 +181,33 @@ func (r *reader) findEnd(t scan.Token, byLine bool) (end int, rows *big.Int) {
 		rows = parseRows(m[1])
 	}
 	return end, rows
+}
+
+var lastSemicolon = regexp.MustCompile(`;[ \t\r]*\n(\s*-- *(?:name|rows):)?`)
+
+// strayEnd returns the offset of the ";" that should have ended t's statement, if
+// t is a quote that lacks its partner, or else -1. Such a quote runs into the
+// next statement's directives, or leaves a quote open at the end of the file.
+func (r *reader) strayEnd(t scan.Token) int {
+	if t.Kind != scan.String && t.Kind != scan.Name && t.Kind != scan.Unclosed {
+		return -1
+	}
+	m := lastSemicolon.FindStringSubmatchIndex(t.Text)
+	if m == nil {
+		return -1
+	}
+	if directive := m[2] >= 0; !directive && r.closesAll(t) {
+		return -1
+	}
+	return t.Start + m[0]
+}
+
+// closesAll reports whether every quote from t on is closed.
+func (r *reader) closesAll(t scan.Token) bool {
+	for ; !r.closed && t.Kind != scan.Unclosed; t = scan.Next(r.text, t.End()) {
+		r.closed = t.Kind == scan.End
+	}
+	return r.closed
 }
 
 // endsLineOfSQL reports whether a trailer at an offset ends a statement that has

@@ -30,6 +30,9 @@ func TestRead(t *testing.T) {
 			[]string{"w-1 1:1 7 SELECT 1", "w-2 2:1 <nil> SELECT 2", "w-3 3:1 9 SELECT 3", "w-4 4:1 <nil> SELECT 4"}},
 		{"concatenation", "SELECT s||1\nFROM t;\nSELECT s||1||2;",
 			[]string{"w-1 1:1 <nil> SELECT s||1\nFROM t", "w-2 3:1 <nil> SELECT s||1||2"}},
+		{"open quote on a line", "SELECT 'a;\nSELECT 'b';\nSELECT 3;", []string{"w-1 1:1 <nil> SELECT 'a", "w-2 2:1 <nil> SELECT 'b'", "w-3 3:1 <nil> SELECT 3"}},
+		{"two open quotes", "SELECT 'a;\n-- name: b\nSELECT 'b;\nSELECT 3;", []string{"w-1 1:1 <nil> SELECT 'a", "b 3:1 <nil> SELECT 'b", "w-3 4:1 <nil> SELECT 3"}},
+		{"text of several lines", "SELECT 'a;\nSELECT b';", []string{"w-1 1:1 <nil> SELECT 'a;\nSELECT b'"}},
 		{"open quote", "SELECT 1; SELECT 'a; SELECT 3;", []string{"w-1 1:1 <nil> SELECT 1", "w-2 1:11 <nil> SELECT 'a; SELECT 3;"}},
 	} {
 		statements, err := Read("dir/w.sql", strings.NewReader(c.text))
