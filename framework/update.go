@@ -20,7 +20,9 @@ type Updater interface {
 // UpdateRequest is a synopsis, and a change to one of its tables.
 type UpdateRequest struct {
 	Stored Stored
-	Budget Budget // for the whole synopsis, as in its build
+	// Budget is for the whole synopsis, as in its build. To make room for an added
+	// table, the host offers an Additive estimator a smaller one, and no rows.
+	Budget Budget
 	// Inserted and Deleted both have the table's name and fields, and either may
 	// have no rows. Insertion comes first, so a row may be in both.
 	Inserted, Deleted *column.Table

@@ -114,12 +114,12 @@ func find(c *catalog.Catalog, name string) (*catalog.Entry, error) {
 	case len(c.Entries) == 0:
 		return nil, fault.Errorf(fault.NoSynopsis, "the catalog is empty")
 	default:
-		return nil, fault.Errorf(fault.NoSynopsis, "the catalog has no %s, only %s", s, strings.Join(labels(c.Entries), " and "))
+		return nil, fault.Errorf(fault.NoSynopsis, "the catalog has no %s, only %s", s, strings.Join(labels(c.Entries), ", "))
 	}
 }
 
 func ambiguous(entries []*catalog.Entry) error {
-	return fmt.Errorf("the catalog has %s; name one of them", strings.Join(labels(entries), " and "))
+	return fmt.Errorf("the catalog has %s; name one of them", strings.Join(labels(entries), ", "))
 }
 
 // findAll returns the named entries, or all if none is named.

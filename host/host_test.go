@@ -161,7 +161,7 @@ func TestAddRebuildsOtherEstimators(t *testing.T) {
 	s.write("b", "k,y\n1,one\n")
 	s.build("", add(), "1 of the workload's shapes do not fit the tables")
 	s.remove("a")
-	s.build("c", add(), "error: building whole: the source of table a is gone")
+	s.build("c", add(), "error: whole is built from all its tables together, so --add must read them again: building whole: the source of table a is gone")
 	s.ask("whole", filterA, "2")
 }
 

@@ -1,10 +1,13 @@
 package builder
 
 import (
+	"context"
 	"fmt"
 
 	"github.com/cardctl/cardctl/framework"
+	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/internal/catalog"
+	"github.com/cardctl/cardctl/internal/runner"
 )
 
 // bytesPerTable makes the default budget.
@@ -16,8 +19,9 @@ func DefaultBudget(tables int) framework.Budget {
 }
 
 // room returns the budget for sampling some of an entry's tables, beside the
-// bytes that it keeps. It raises a default budget if that leaves too little.
-func room(s *catalog.Settings, kept int64, sampled, tables int) (framework.Budget, error) {
+// parts that it keeps. If those leave less than a fair share, it raises a default
+// budget, and otherwise counts on shrinking them, if the estimator can.
+func (j *Job) room(ctx context.Context, s *catalog.Settings, old *catalog.Entry, kept int64, sampled, tables int) (framework.Budget, error) {
 	if s.Budget.Bytes == 0 {
 		return s.Budget, nil
 	}
@@ -25,11 +29,27 @@ func room(s *catalog.Settings, kept int64, sampled, tables int) (framework.Budge
 	if s.Default {
 		s.Budget.Bytes = max(s.Budget.Bytes, wholeKiB(kept+fair))
 	}
+	if rest := s.Budget.Bytes - fair; 0 < rest && rest < kept && fair > 0 {
+		if _, err := j.shrink(ctx, old, rest); err == nil {
+			return framework.Budget{Bytes: fair}, nil
+		}
+	}
 	if left := s.Budget.Bytes - kept; left > fair/4 {
 		return framework.Budget{Bytes: left}, nil
 	}
 	return framework.Budget{}, fmt.Errorf("%s must keep %d bytes of its earlier samples, which leaves too little of a budget of %s; give --budget %s, or a budget in rows",
 		s.Label, kept, s.Budget, framework.Budget{Bytes: wholeKiB(kept + s.Budget.Bytes)})
+}
+
+// shrink fits an entry's parts into fewer bytes, by an update that changes no row.
+func (j *Job) shrink(ctx context.Context, e *catalog.Entry, bytes int64) ([]framework.Part, error) {
+	stored, err := e.Stored()
+	if err != nil {
+		return nil, err
+	}
+	none := column.ConcatTables(e.Tables[0].Schema)
+	synopsis, err := runner.Update(ctx, j.Estimator, framework.UpdateRequest{Stored: stored, Budget: framework.Budget{Bytes: bytes}, Inserted: none, Deleted: none})
+	return synopsis.Parts, err
 }
 
 // BudgetToAdd returns the budget under which an entry can be extended by a query

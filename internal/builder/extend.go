@@ -32,7 +32,11 @@ func (j *Job) extend(ctx context.Context, old *catalog.Entry, fresh []string) (*
 	if !old.HasWorkload() && len(j.Workload.Queries) > 0 {
 		j.warn("it was built with no workload, and is rebuilt for this one alone")
 	}
-	return j.rebuild(ctx, shapes)
+	entry, err := j.rebuild(ctx, shapes)
+	if err != nil && slices.ContainsFunc(j.Data.Tables(), func(t *dataset.Table) bool { return t.State() == dataset.Gone }) {
+		return nil, fmt.Errorf("%s is built from all its tables together, so --add must read them again: %w", old.Label, err)
+	}
+	return entry, err
 }
 
 func (j *Job) rebuild(ctx context.Context, oldShapes []framework.Shape) (*catalog.Entry, error) {
@@ -118,7 +122,7 @@ func (j *Job) merge(ctx context.Context, old *catalog.Entry, oldShapes []framewo
 	}
 	settings.Mixed = mixed
 	step := settings
-	if step.Budget, err = room(&settings, framework.Size(parts...), len(sampled), len(tables)); err != nil {
+	if step.Budget, err = j.room(ctx, &settings, old.WithParts(parts), framework.Size(parts...), len(sampled), len(tables)); err != nil {
 		return nil, err
 	}
 	oldShapes = j.fitting(oldShapes, tables)
@@ -129,7 +133,16 @@ func (j *Job) merge(ctx context.Context, old *catalog.Entry, oldShapes []framewo
 	if err != nil {
 		return nil, err
 	}
-	return catalog.NewEntry(settings, tables, j.withShapes(oldShapes), ReplaceParts(parts, made)), nil
+	all := ReplaceParts(parts, made)
+	if limit := settings.Budget.Bytes; limit > 0 && framework.Size(all...) > limit && !j.Estimator.Describe().Unbounded {
+		parts, err = j.shrink(ctx, old.WithParts(all[:len(all)-len(made)]), limit-framework.Size(made...))
+		if err != nil {
+			return nil, err
+		}
+		all = slices.Concat(parts, made)
+		j.warn("its earlier samples are made smaller, so that all fit in %s; a larger --budget would have kept them", settings.Budget)
+	}
+	return catalog.NewEntry(settings, tables, j.withShapes(oldShapes), all), nil
 }
 
 func (j *Job) checkMergeable(old *catalog.Entry) error {

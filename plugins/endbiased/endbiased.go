@@ -35,11 +35,13 @@ type method struct {
 	streams bool
 	// filters says that join applies filters on the key.
 	filters bool
-	join    func(j *join, req framework.Request) (framework.Result, error)
+	// thins says that a summary holds every smaller one.
+	thins bool
+	join  func(j *join, req framework.Request) (framework.Result, error)
 }
 
 var methods = map[string]method{
-	"end-biased": {title: "end-biased samples", prepare: prepareEndBiased, join: joinEndBiased, filters: true},
+	"end-biased": {title: "end-biased samples", prepare: prepareEndBiased, join: joinEndBiased, filters: true, thins: true},
 	"random":     randomRows.method("random samples"),
 	"concise":    conciseRows.method("concise samples"),
 	"counting":   countingRows.method("counting samples"),

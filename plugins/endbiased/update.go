@@ -27,6 +27,10 @@ func (estimator) Update(ctx context.Context, req framework.UpdateRequest) (frame
 		return framework.Synopsis{}, err
 	}
 	if !keepsCounts(req.Stored.Options) {
+		if how.thins && req.Budget.Bytes > 0 && req.Inserted.Rows+req.Deleted.Rows == 0 {
+			parts, err := thin(ctx, req.Stored.Parts, req.Budget.Bytes)
+			return framework.Synopsis{Parts: parts}, err
+		}
 		return framework.Synopsis{}, fault.Errorf(fault.Unsupported, "it has only samples, and an update needs the full counts that endbiased:counts=full keeps")
 	}
 	tallies, rosters, err := readCounts(ctx, req.Stored.Parts)
