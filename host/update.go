@@ -3,6 +3,7 @@ package host
 import (
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -113,6 +114,11 @@ func (u *updater) update(ctx context.Context, old *catalog.Entry) (Updated, erro
 		return Updated{}, fmt.Errorf("cannot delete %d rows from table %s, which has %d", u.deleted.Rows, tables[at].Name, rows)
 	}
 	tables[at].Rows, tables[at].Updated = rows-u.deleted.Rows, true
+	gained, lost := dataset.Lengths(u.inserted), dataset.Lengths(u.deleted)
+	tables[at].Lengths = maps.Clone(tables[at].Lengths)
+	for name, bytes := range tables[at].Lengths {
+		tables[at].Lengths[name] = max(0, bytes+gained[name]-lost[name])
+	}
 	entry := old.WithParts(synopsis.Parts)
 	entry.Tables = tables
 	built := Built{Entry: describe(entry), Warnings: synopsis.Warnings}

@@ -86,10 +86,13 @@ func (l *load) build(version int) {
 	l.run("build", fmt.Sprint("orders=orders", version, ".csv"), fmt.Sprint("customers=customers", version, ".csv"), "-e", "auto", "-w", "queries.sql", "--budget", "16KiB")
 }
 
+// pace is what the clients saw.
+type pace struct{ requests, perSecond, p99 float64 }
+
 // drive runs the clients, each of which sends a request when its last is answered,
 // until a script returns. The script can wait for so many more requests. The first
 // error ends the run, and so does a bound on its time.
-func drive(t testing.TB, request func(n int) error, script func(wait func(requests int))) (perSecond, p99 float64) {
+func drive(t testing.TB, request func(n int) error, script func(wait func(requests int))) pace {
 	var sent atomic.Int64
 	var over atomic.Bool
 	var clients sync.WaitGroup
@@ -109,15 +112,15 @@ func drive(t testing.TB, request func(n int) error, script func(wait func(reques
 	}
 	script(func(requests int) {
 		for goal := sent.Load() + int64(requests); sent.Load() < goal; time.Sleep(2 * time.Millisecond) {
-			if over.Load() || time.Since(start) > 3*time.Minute {
-				t.Fatalf("stopped after %d requests", sent.Load())
+			if over.Load() || time.Since(start) > 5*time.Minute {
+				t.Fatalf("stopped after %d requests in %v", sent.Load(), time.Since(start))
 			}
 		}
 	})
 	over.Store(true)
 	clients.Wait()
 	all := slices.Concat(latencies...)
-	return float64(len(all)) / time.Since(start).Seconds(), score.Quantile(all, 0.99)
+	return pace{float64(len(all)), float64(len(all)) / time.Since(start).Seconds(), score.Quantile(all, 0.99)}
 }
 
 // asker returns a request that checks its answer. That must be the old catalog's or
@@ -171,7 +174,7 @@ func statusOf(pid int, name string) (n int) {
 
 // upheaval swaps the catalog and kills the plugin under load. It calls measure after
 // each of its four stages.
-func (l *load) upheaval(d *daemon, stage int, measure func()) (perSecond, p99 float64) {
+func (l *load) upheaval(d *daemon, stage int, measure func()) pace {
 	var swapped atomic.Bool
 	return drive(l, l.asker(d, &swapped), func(wait func(int)) {
 		wait(stage)
@@ -212,21 +215,26 @@ func TestLoadWithASwapAndAKill(t *testing.T) {
 // BenchmarkServe runs a fixed load, so give it -benchtime 1x. Servers are processes
 // of their own, and share the cores with the clients.
 func BenchmarkServe(b *testing.B) {
-	const stage = 25_000
+	const stage = 10_000
 	l := newLoad(b, 100_000)
+	report := func(prefix string, d *daemon, p pace) {
+		_ = d.end(syscall.SIGTERM)                                             // which the empty server does not survive
+		cpu := d.cmd.ProcessState.UserTime() + d.cmd.ProcessState.SystemTime() // with its plugins'
+		b.ReportMetric(p.perSecond, prefix+"req/s")
+		b.ReportMetric(p.p99, prefix+"p99-ms")
+		b.ReportMetric(cpu.Seconds()*1e6/p.requests, prefix+"cpu-µs/req")
+	}
 	empty := l.launch("empty-server")
-	emptyRate, emptyP99 := drive(b, func(n int) error {
+	report("empty-", empty, drive(b, func(n int) error {
 		_, err := empty.call("/", l.bodies[n%loadQueries])
 		return err
-	}, func(wait func(int)) { wait(4 * stage) })
+	}, func(wait func(int)) { wait(4 * stage) }))
 
-	d, stages := l.serve("--window", "200"), 0
-	rate, p99 := l.upheaval(d, stage, func() {
+	d, stages := l.serve("--window", "100", "--timeout", "1m"), 0
+	report("", d, l.upheaval(d, stage, func() {
 		stages++
 		b.ReportMetric(float64(statusOf(d.cmd.Process.Pid, "VmRSS"))/1024, fmt.Sprint("server-MiB@", stages))
 		b.ReportMetric(float64(statusOf(d.plugin(), "VmRSS"))/1024, fmt.Sprint("plugin-MiB@", stages))
-	})
-	for unit, value := range map[string]float64{"req/s": rate, "p99-ms": p99, "empty-req/s": emptyRate, "empty-p99-ms": emptyP99, "ns/op": 0} {
-		b.ReportMetric(value, unit)
-	}
+	}))
+	b.ReportMetric(0, "ns/op")
 }

@@ -15,6 +15,8 @@ import (
 type Table struct {
 	column.Schema
 	Rows int `json:"rows"`
+	// Lengths has the total bytes of each column of text or bytes, if they were measured.
+	Lengths map[string]int64 `json:"lengths,omitempty"`
 	// Source says how to read the table again. It is empty if there is no way.
 	Source json.RawMessage `json:"source,omitempty"`
 	// Stamp changes when the source does.

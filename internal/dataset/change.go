@@ -22,6 +22,8 @@ func ReadLike(ctx context.Context, record catalog.Table, paths []string, opts in
 	if json.Unmarshal(record.Source, &original) == nil && reflect.ValueOf(opts).IsZero() {
 		opts = original.Options
 	}
+	// A given scale would round what it cannot hold, where Conform refuses.
+	types := slices.DeleteFunc(slices.Clone(record.Fields), func(f column.Field) bool { return f.Type.Kind == column.Decimal })
 	var tables []*column.Table
 	for _, path := range paths {
 		found, err := input.Resolve([]string{"rows=" + path}, opts)
@@ -29,12 +31,12 @@ func ReadLike(ctx context.Context, record catalog.Table, paths []string, opts in
 			return nil, err
 		}
 		source := found[0]
-		if source.Name = record.Name; source.Declared == nil {
-			source.Declared = declared(record, original)
+		if source.Name, source.Types = record.Name, types; source.Declared == nil {
+			source.Declared = original.Declared
 		}
 		t, err := FromSource(source, o).read(ctx, nil)
-		if err != nil && found[0].Declared == nil && strings.Contains(err.Error(), "--schema") {
-			return nil, fmt.Errorf("%w (the schema here is that of table %s: %s)", err, record.Name, strings.Join(column.Schema{Fields: source.Declared}.Names(), ", "))
+		if err != nil && source.Declared == nil && strings.Contains(err.Error(), "--schema") {
+			return nil, fmt.Errorf("%w (table %s stands for the schema here)", err, record.Name)
 		} else if err != nil {
 			return nil, err
 		}
@@ -44,20 +46,6 @@ func ReadLike(ctx context.Context, record catalog.Table, paths []string, opts in
 		tables = append(tables, t)
 	}
 	return tables, nil
-}
-
-// declared returns the columns to read a table's further rows as.
-func declared(record catalog.Table, original input.Table) []column.Field {
-	if original.Declared != nil {
-		return original.Declared
-	}
-	fields := slices.Clone(record.Fields)
-	for i, f := range fields {
-		if f.Type.Kind == column.Decimal {
-			fields[i].Type = column.Type{} // a declared scale would round what it cannot hold
-		}
-	}
-	return fields
 }
 
 // Conform returns the columns of t that a schema has, in its order and of its
@@ -70,7 +58,7 @@ func Conform(t *column.Table, schema column.Schema) (*column.Table, error) {
 			i = slices.IndexFunc(t.Fields, func(g column.Field) bool { return strings.EqualFold(g.Name, f.Name) })
 		}
 		if i < 0 {
-			return nil, fmt.Errorf("it lacks column %q of table %s; give whole rows", f.Name, schema.Name)
+			return nil, fmt.Errorf("it lacks column %q of table %s; give whole rows, under the table's names", f.Name, schema.Name)
 		}
 		v, ok := convert(t, i, f.Type)
 		if !ok {

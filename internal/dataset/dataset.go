@@ -7,6 +7,7 @@ package dataset
 
 import (
 	"context"
+	"maps"
 	"runtime"
 	"slices"
 	"strings"
@@ -120,6 +121,8 @@ func (s *Set) record(ctx context.Context, name string) (catalog.Table, error) {
 	}
 	record, err := t.record(ctx)
 	record.Fields = slices.DeleteFunc(slices.Clone(record.Fields), func(f column.Field) bool { return s.Hides(name, f.Name) })
+	record.Lengths = maps.Clone(record.Lengths)
+	maps.DeleteFunc(record.Lengths, func(field string, _ int64) bool { return s.Hides(name, field) })
 	return record, err
 }
 

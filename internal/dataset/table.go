@@ -46,8 +46,9 @@ type Table struct {
 	mu       sync.Mutex
 	surveyed *catalog.Table // what a pass that kept no rows has found
 	loaded   *column.Table
-	whole    bool   // loaded has every column
-	stamp    string // the source's, just before it was loaded
+	lengths  map[string]int64 // of loaded, once it is whole
+	whole    bool             // loaded has every column
+	stamp    string           // the source's, just before it was loaded
 }
 
 // FromSource returns the table that a source holds.
@@ -104,11 +105,14 @@ func (t *Table) record(ctx context.Context) (catalog.Table, error) {
 	if err := t.load(ctx, nil); err != nil {
 		return catalog.Table{}, err
 	}
+	if t.lengths == nil {
+		t.lengths = Lengths(t.loaded)
+	}
 	return t.describe(t.loaded.Schema, t.loaded.Rows)
 }
 
 func (t *Table) describe(schema column.Schema, rows int) (record catalog.Table, err error) {
-	record = catalog.Table{Schema: schema, Rows: rows, Stamp: t.stamp}
+	record = catalog.Table{Schema: schema, Rows: rows, Lengths: t.lengths, Stamp: t.stamp}
 	if t.source != nil {
 		record.Source, err = json.Marshal(t.source)
 	}

@@ -34,6 +34,10 @@ type Table struct {
 	// Keys has the primary and foreign keys that are declared for it.
 	Keys []sql.Key `json:"keys,omitempty"`
 
+	// Types gives columns their types by name. Unlike Declared, it says nothing of
+	// which columns a file has.
+	Types []column.Field `json:"types,omitempty"`
+
 	pipe func() ([]byte, error) // the content of what can be read only once
 }
 

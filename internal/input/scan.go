@@ -55,7 +55,7 @@ func (s *scan) wants(name string) bool { return s.wanted == nil || s.wanted[fold
 func (s *scan) rulesFor(name string, mark byte, order infer.Order) infer.Rules {
 	rules := s.rules
 	rules.Mark, rules.Order, rules.Spelling = cmp.Or(rules.Mark, mark), cmp.Or(rules.Order, order), s.respell[fold(name)]
-	for _, f := range s.table.Declared {
+	for _, f := range slices.Concat(s.table.Types, s.table.Declared) {
 		if f.Name == name || rules.Declared.Kind == column.Null && strings.EqualFold(f.Name, name) {
 			rules.Declared = f.Type
 		}

@@ -23,6 +23,7 @@ func (e *Error) Unwrap() error { return e.Err }
 // binder holds the state of one call of [Bind]. Its methods refuse a statement
 // by panicking with an [*Error], which [try] recovers.
 type binder struct {
+	outputs []Output // of the whole statement
 	*source
 	catalog   Catalog
 	opts      Options

@@ -14,7 +14,9 @@ import (
 func (b *binder) statement(s *ast.SelectStmt) *query.Query {
 	count := loneCount(s)
 	if count == nil {
-		return b.seal(b.rowsOf(s))
+		r := b.query(s, nil, forCount)
+		b.outputs, r.outputs = b.outputsOf(r), nil
+		return b.seal(r.block)
 	}
 	if s.HavingClause == nil && s.LimitCount == nil && s.LimitOffset == nil && s.IntoClause == nil &&
 		len(s.SortClause)+len(s.DistinctClause)+len(s.WindowClause)+len(s.LockingClause)+len(count.AggOrder) == 0 {

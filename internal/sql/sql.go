@@ -53,6 +53,9 @@ type Statement struct {
 	// Counts holds each COUNT of a select list that has several entries and no
 	// GROUP BY. The answer is still that statement's one row.
 	Counts []Count
+	// Outputs describes the columns that the statement returns. It is empty for a
+	// lone COUNT, whose answer is not its number of rows.
+	Outputs []Output
 	// Warnings names what was ignored or assumed.
 	Warnings []string
 
@@ -84,7 +87,7 @@ func Bind(text string, cat Catalog, opts Options) (*Statement, error) {
 	if refusal != nil {
 		return nil, refusal
 	}
-	s.Warnings = b.warnings
+	s.Warnings, s.Outputs = b.warnings, b.outputs
 	return s, nil
 }
 

@@ -79,6 +79,7 @@ type Estimate struct {
 	Micros     int64     `json:"micros"`
 	Warnings   []string  `json:"warnings"`
 	Input      Size      `json:"input_rows"`
+	Bytes      *float64  `json:"result_bytes,omitempty"`
 	Counts     []Tally   `json:"counts,omitempty"`
 	Explain    []Detail  `json:"explain,omitempty"`
 	Subplans   []Subplan `json:"subplans,omitempty"`
@@ -166,6 +167,9 @@ func complete(ctx context.Context, m *host.Model, s *host.Statement, o host.Outc
 	}
 	for _, d := range o.Details {
 		e.Explain = append(e.Explain, Detail(d))
+	}
+	if width, ok := m.RowBytes(s); ok {
+		e.Bytes = new(min(math.Round(width*e.Rows), math.MaxFloat64))
 	}
 	for _, c := range s.Counts() {
 		count, err := m.Estimate(ctx, c.Statement, host.EstimateOptions{Confidence: opts.Confidence})

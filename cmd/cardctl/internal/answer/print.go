@@ -86,6 +86,9 @@ func (l Line) PrintDetails(w io.Writer, style ui.Style, named bool) {
 	if len(l.Explain) > 0 {
 		how.Row("method", l.Method)
 	}
+	if len(l.Explain) > 0 && l.Bytes != nil {
+		how.Row("size of the result", "about "+ui.Bytes(int64(min(*l.Bytes, 1<<62))))
+	}
 	for _, d := range l.Explain {
 		how.Row(d.Name, d.Value)
 	}
