@@ -92,7 +92,7 @@ func (k *kit) refusals(ctx context.Context) error {
 		case a.Err == nil:
 			return nil
 		case !slices.Contains([]fault.Code{fault.Unsupported, fault.NoSynopsis, fault.Limit, fault.Type}, fault.CodeOf(a.Err)):
-			return fmt.Errorf("the error %q needs the code unsupported, no_synopsis, limit or type", a.Err)
+			return fmt.Errorf("the error needs the code unsupported, no_synopsis, limit or type: %w", a.Err)
 		case strings.TrimSpace(a.Err.Error()) == "":
 			return errors.New("the refusal gives no reason")
 		}
@@ -102,10 +102,10 @@ func (k *kit) refusals(ctx context.Context) error {
 
 func (k *kit) intervals(ctx context.Context) error {
 	ordered := func(_ *run, a answer) error {
-		if a.Err != nil {
-			return nil
+		if a.Err == nil {
+			return runner.CheckResult("it", a.Result)
 		}
-		return runner.CheckResult("it", a.Result)
+		return nil
 	}
 	if err := k.eachAnswer(ctx, ordered); err != nil {
 		return err
@@ -122,7 +122,7 @@ func (k *kit) intervals(ctx context.Context) error {
 
 func (k *kit) exact(ctx context.Context) error {
 	return k.eachAnswer(ctx, func(r *run, a answer) error {
-		if a.Err != nil || !a.Result.Exact {
+		if certain := a.Err == nil && a.Result.Exact; !certain {
 			return nil
 		}
 		truth, err := r.truth(ctx, a.question)

@@ -50,20 +50,21 @@ func Shared(t testing.TB, elem ...string) string {
 // databases.
 func Postgres(t testing.TB) string {
 	t.Helper()
-	url := os.Getenv("CARDCTL_TEST_POSTGRES")
-	if url == "" {
-		Missing(t, "needs a PostgreSQL server: set CARDCTL_TEST_POSTGRES to its URL")
-	}
-	return url
+	return setting(t, "CARDCTL_TEST_POSTGRES", "the URL of a PostgreSQL server")
 }
 
 // Python returns the path of an interpreter that has the packages of
 // examples/python/requirements.txt.
 func Python(t testing.TB) string {
 	t.Helper()
-	path := os.Getenv("CARDCTL_TEST_PYTHON")
-	if path == "" {
-		Missing(t, "needs Python with gRPC and Arrow: set CARDCTL_TEST_PYTHON to its path")
+	return setting(t, "CARDCTL_TEST_PYTHON", "the path of a Python with gRPC and Arrow")
+}
+
+func setting(t testing.TB, variable, what string) string {
+	t.Helper()
+	value := os.Getenv(variable)
+	if value == "" {
+		Missing(t, "needs "+what+" in "+variable)
 	}
-	return path
+	return value
 }
