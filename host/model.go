@@ -152,7 +152,7 @@ func (m *Model) EstimateBatch(ctx context.Context, statements []*Statement, opts
 	outcomes := make([]Outcome, len(statements))
 	for i, input := range inputs {
 		if input.Err != nil {
-			outcomes[i].Err = m.advise(input.Err, statements[i])
+			outcomes[i].Err = m.advise(ctx, input.Err, statements[i])
 		} else {
 			outcomes[i].Answer = statements[i].answer(input.Result)
 		}
@@ -200,7 +200,7 @@ func (m *Model) EstimateSubplans(ctx context.Context, s *Statement, sets []query
 		return nil, err
 	}
 	if err := m.Accepts(s); err != nil {
-		return nil, m.advise(err, s)
+		return nil, m.advise(ctx, err, s)
 	}
 	for _, set := range sets {
 		if set == 0 || set>>len(req.Query.From) != 0 {

@@ -2,6 +2,7 @@ package host
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"slices"
 	"strconv"
@@ -14,16 +15,24 @@ import (
 	"github.com/cardctl/cardctl/internal/catalog"
 	"github.com/cardctl/cardctl/internal/dataset"
 	"github.com/cardctl/cardctl/internal/shell"
+	"github.com/cardctl/cardctl/internal/workload"
 )
 
 // advise adds to a fault.NoSynopsis the command that would serve the statement.
-func (m *Model) advise(err error, s *Statement) error {
+func (m *Model) advise(ctx context.Context, err error, s *Statement) error {
 	if fault.CodeOf(err) != fault.NoSynopsis || m.catalog == nil || s.text == "" {
 		return err
 	}
 	tables := query.Tables(s.Input())
 	var flags []string
-	if budget := builder.BudgetToAdd(m.entry, m.description, len(tables)); budget != (framework.Budget{}) {
+	lead, budget := wouldServe, builder.BudgetToAdd(m.entry, m.description, len(tables))
+	if shapes, err := m.entry.Shapes(ctx); err == nil && workload.Holds(shapes, s.Input()) {
+		// The same build would only leave it out again.
+		const more = 4
+		b := m.entry.Budget
+		lead, budget = "the build knew this query, so try a larger budget", framework.Budget{Bytes: more * b.Bytes, Rows: more * b.Rows, Share: min(1, more*b.Share)}
+	}
+	if budget != (framework.Budget{}) {
 		flags = append(flags, "--budget", budget.String())
 	}
 	flags = append(flags, "--seed", strconv.FormatUint(m.entry.Seed, 10))
@@ -36,7 +45,7 @@ func (m *Model) advise(err error, s *Statement) error {
 			gone = append(gone, t.Name+"=PATH")
 		}
 	}
-	return remedy(err, m.catalog.Dir, m.entry.Label, s.text, gone, flags)
+	return remedy(err, lead, m.catalog.Dir, m.entry.Label, s.text, gone, flags)
 }
 
 // Advise adds to the fault.NoSynopsis of [Catalog.Model] the command that would
@@ -49,11 +58,12 @@ func (c *Catalog) Advise(err error, estimator, text string) error {
 	if len(c.stored.Entries) == 0 {
 		sources = []string{"PATH"}
 	}
-	return remedy(err, c.stored.Dir, cmp.Or(estimator, DefaultEstimator), text, sources, nil)
+	return remedy(err, wouldServe, c.stored.Dir, cmp.Or(estimator, DefaultEstimator), text, sources, nil)
 }
 
-func remedy(err error, dir, estimator, text string, sources, flags []string) error {
-	lead := "this would serve it"
+const wouldServe = "this would serve it"
+
+func remedy(err error, lead, dir, estimator, text string, sources, flags []string) error {
 	if len(sources) > 0 {
 		lead += ", with the data's place for PATH"
 	}

@@ -37,6 +37,19 @@ func Shapes(queries []*query.Query) []framework.Shape {
 	return shapes
 }
 
+// Holds reports whether one of the shapes has q's joins, keys and filtered columns.
+func Holds(shapes []framework.Shape, q *query.Query) bool {
+	asked := shapeOf(q)
+	key := skeleton(asked).String()
+	return slices.ContainsFunc(shapes, func(s framework.Shape) bool {
+		if skeleton(s.Query).String() != key {
+			return false
+		}
+		both := Shapes([]*query.Query{s.Query, q})
+		return len(both) == 1 && both[0].Query.String() == s.Query.String()
+	})
+}
+
 // shapeOf returns the shape of one query. It shares no query or slice with q.
 func shapeOf(q *query.Query) *query.Query {
 	out := &query.Query{From: slices.Clone(q.From), Where: hideFilters(q.Where), Select: q.Select, Distinct: q.Distinct}
