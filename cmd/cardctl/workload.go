@@ -62,6 +62,7 @@ The kinds are:
 	flags.SortFlags = false
 	flags.IntVarP(&f.Count, "count", "n", 10, "make `N` queries of each kind")
 	flags.StringSliceVar(&f.Kinds, "kind", nil, "the `KINDS` to make, with commas; may be repeated (default all)")
+	flags.IntVar(&f.MaxColumns, "max-columns", 0, "ask about only `N` columns of each table, besides its join keys (default all)")
 	flags.Uint64Var(&f.Seed, "seed", 1, "the same data and seed `N` give the same file")
 	flags.StringVarP(&f.output, "output", "o", "-", "the `FILE` to write")
 	addJoinFlag(cmd, &f.joins)

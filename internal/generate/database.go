@@ -1,6 +1,7 @@
 package generate
 
 import (
+	"cmp"
 	"regexp"
 	"slices"
 	"strings"
@@ -84,6 +85,20 @@ func (db *database) newTable(data *column.Table) *table {
 		})
 	}
 	return t
+}
+
+// narrow leaves each table at most that many columns to choose from, and those
+// that are joined on by themselves.
+func (db *database) narrow(most int, seed uint64) {
+	for _, t := range db.filled {
+		others := slices.DeleteFunc(slices.Clone(t.fields), func(c *field) bool { return c.key })
+		if most <= 0 || len(others) <= most {
+			continue
+		}
+		lot := func(c *field) uint64 { return keys.Derive(seed, "columns", t.Name, c.sql) }
+		slices.SortFunc(others, func(a, b *field) int { return cmp.Compare(lot(a), lot(b)) })
+		t.fields = slices.DeleteFunc(t.fields, func(c *field) bool { return slices.Contains(others[most:], c) })
+	}
 }
 
 func (t *table) key(names []string) []*field {

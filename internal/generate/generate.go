@@ -44,6 +44,9 @@ type Options struct {
 	Seed  uint64
 	Count int      // of each kind
 	Kinds []string // none means all
+	// MaxColumns, if positive, is how many columns of each table are asked about,
+	// besides its join keys. The seed chooses them.
+	MaxColumns int
 	// QuoteNames quotes names that have capitals, for a PostgreSQL that kept them.
 	QuoteNames bool
 	// Made, if not nil, is called for each query, from several goroutines.
@@ -98,6 +101,7 @@ func Workload(ctx context.Context, tables []*column.Table, links []framework.Lin
 		return nil, err
 	}
 	db := newDatabase(tables, links, opts.QuoteNames)
+	db.narrow(opts.MaxColumns, opts.Seed)
 	chosen := slices.DeleteFunc(slices.Clone(kinds), func(k kind) bool { return len(opts.Kinds) > 0 && !slices.Contains(opts.Kinds, k.name) })
 	batches := make([]Batch, len(chosen))
 	group, ctx := errgroup.WithContext(ctx)

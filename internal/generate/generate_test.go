@@ -186,3 +186,22 @@ func load(t *testing.T, conn *pgx.Conn, table *column.Table, capitals bool) {
 		t.Fatal(err)
 	}
 }
+
+func TestMaxColumnsNarrowsTheQueries(t *testing.T) {
+	tables, links := awkward(t)
+	for most, least := range map[int]int{0: 3, 2: 1} {
+		var all strings.Builder
+		for _, q := range workload(t, tables[:1], links[:0], Options{Count: 30, Kinds: []string{"filter"}, MaxColumns: most})[0].Queries {
+			all.WriteString(q.SQL)
+		}
+		used := 0
+		for _, name := range []string{"group", "since", "ok?"} {
+			if strings.Contains(all.String(), name) {
+				used++
+			}
+		}
+		if used < least || most > 0 && used > most {
+			t.Errorf("with at most %d columns, %d were used", most, used)
+		}
+	}
+}

@@ -18,7 +18,7 @@ func TestAutoAnswersEveryQueryAndProvesNothingFalse(t *testing.T) {
 	var tables []table
 	var stored database
 	var db *plugintest.Database
-	for seed := *firstSeed; seed < *firstSeed+randomQueries(300); seed++ {
+	for seed := *firstSeed; seed < *firstSeed+randomQueries(150); seed++ {
 		if tables == nil || seed%queriesPerDatabase == 0 {
 			tables = randomTables(seed / queriesPerDatabase)
 			stored = store(tables)

@@ -17,8 +17,9 @@ const (
 	// widening allows for what the variance leaves out: rows are sampled in
 	// clusters, and it is estimated from the same few rows as the answer.
 	widening = 1.25
-	// modelError is the relative standard error of what a model guesses.
-	modelError = 0.4
+	// modelError is the relative standard error of what a model guesses. A share
+	// below smallGuess is guessed less well: a few missed keys double it.
+	modelError, smallGuess = 0.4, 0.2
 	// leastError and mostError bound the standard error of a log estimate.
 	leastError, mostError = 0.01, 1.5
 )
@@ -53,7 +54,7 @@ func (e *evaluator) result(f *flow) framework.Result {
 		result.Rows = math.Sqrt(max(1, least) * most) // with no sample, only the bounds are known
 		d.slack = math.Inf(1)
 	}
-	variance := d.noise + modelError*modelError*d.guessed*d.guessed + leastError*leastError
+	variance := d.noise + modelError*modelError*d.guessed*max(d.guessed, smallGuess) + leastError*leastError
 	if total.rows > 0 {
 		variance += total.variance / (total.rows * total.rows)
 	}

@@ -100,7 +100,7 @@ func (b *block) groupSample(in *relation, groupOf keys.Encoding, missing []*expr
 	}
 	if !in.whole || d.inexact {
 		unseen := max(0, 1-present/max(total, 1e-300))
-		d.add(doubt{inexact: true, guessed: max(unseen, math.Log(max(1, total)/max(1, present))), noise: unseen * unseen * (1/max(1, once) + 1/max(1, twice))})
+		d.add(doubt{inexact: true, guessed: max(unseen, math.Log(max(1, total)/max(1, present))*2/3), noise: unseen * unseen * (1/max(1, once) + 1/max(1, twice))})
 		if rowsSum := in.sum(); rows > 0 {
 			d.noise += once / max(1, seen) * rowsSum.variance / (rows * rows)
 		}
