@@ -92,7 +92,7 @@ func (w *Writer) Vector(v *column.Vector) {
 	case column.Floats:
 		w.Floats(v.Floats)
 	case column.Coded:
-		w.coded(v.Compact())
+		w.coded(v)
 	}
 }
 

@@ -3,6 +3,9 @@ package codec
 import (
 	"math"
 	"slices"
+
+	"github.com/cardctl/cardctl/framework/column"
+	"github.com/cardctl/cardctl/framework/keys"
 )
 
 // The ways to write a sequence of integers.
@@ -29,12 +32,12 @@ func (w *Writer) Ints(values []int64) {
 	if deltas := planOffsets(differences(values)); deltas.cost+varintCost(values[0]) < cost {
 		way, parts, cost = asDeltas, []offsets{deltas}, deltas.cost+varintCost(values[0])
 	}
-	var distinct []int64
+	var distinct, rankOf []int64
 	if best.wide { // otherwise every value already has a symbol to itself
-		distinct = slices.Compact(slices.Sorted(slices.Values(values)))
+		distinct, rankOf = ranked(values)
 	}
-	if 0 < len(distinct) && len(distinct) < len(values) {
-		steps, ranks := planOffsets(differences(distinct)), planOffsets(ranksIn(distinct, values))
+	if distinct != nil {
+		steps, ranks := planOffsets(differences(distinct)), planOffsets(rankOf)
 		if steps.cost+ranks.cost+varintCost(distinct[0]) < cost {
 			way, parts = asRanks, []offsets{steps, ranks}
 		}
@@ -110,13 +113,18 @@ func differences(values []int64) []int64 {
 	return out
 }
 
-func ranksIn(distinct, values []int64) []int64 {
-	ranks := make([]int64, len(values))
-	for i, v := range values {
-		rank, _ := slices.BinarySearch(distinct, v)
+// ranked returns the distinct values and each value's rank among them, or
+// nothing if too few values repeat for that to pay.
+func ranked(values []int64) (distinct, ranks []int64) {
+	if keys.Encode(false, []*column.Vector{{Type: column.Int.Type(), Ints: values}}).Keys > len(values)-len(values)/8-1 {
+		return nil, nil
+	}
+	of, distinct := keys.Rank(values, nil)
+	ranks = make([]int64, len(of))
+	for i, rank := range of {
 		ranks[i] = int64(rank)
 	}
-	return ranks
+	return distinct, ranks
 }
 
 // maxFloatDigits is the most decimal places that Floats looks for.

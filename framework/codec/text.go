@@ -3,6 +3,7 @@ package codec
 import (
 	"math"
 	"slices"
+	"strings"
 	"sync"
 
 	"github.com/klauspost/compress/zstd"
@@ -27,10 +28,10 @@ var (
 	})
 )
 
-// coded writes a compact vector without NULLs: its dictionary, sorted and
+// coded writes a vector without NULLs: its dictionary, sorted and
 // front-coded, and then each row's rank in it.
 func (w *Writer) coded(v *column.Vector) {
-	sorted := slices.Sorted(slices.Values(v.Dict))
+	sorted, rankOf := sortDictionary(v)
 	shared, lengths := make([]int64, len(sorted)), make([]int64, len(sorted))
 	var suffixes []byte
 	previous := ""
@@ -51,15 +52,30 @@ func (w *Writer) coded(v *column.Vector) {
 	}
 	w.Bytes(suffixes)
 
-	rankOf := make([]int, len(v.Dict))
-	for code, text := range v.Dict {
-		rankOf[code], _ = slices.BinarySearch(sorted, text)
-	}
 	ranks := make([]int64, len(v.Codes))
 	for i, code := range v.Codes {
 		ranks[i] = int64(rankOf[code])
 	}
 	w.Ints(ranks)
+}
+
+// sortDictionary returns the distinct texts that v uses, in order, and the place
+// of each used code among them.
+func sortDictionary(v *column.Vector) (sorted []string, rankOf []int32) {
+	used := column.NewBitmap(len(v.Dict))
+	for _, code := range v.Codes {
+		used.Set(int(code))
+	}
+	codes := used.Rows()
+	slices.SortFunc(codes, func(a, b int32) int { return strings.Compare(v.Dict[a], v.Dict[b]) })
+	rankOf = make([]int32, len(v.Dict))
+	for i, code := range codes {
+		if i == 0 || v.Dict[code] != sorted[len(sorted)-1] {
+			sorted = append(sorted, v.Dict[code])
+		}
+		rankOf[code] = int32(len(sorted) - 1)
+	}
+	return sorted, rankOf
 }
 
 func (r *Reader) coded() (codes []uint32, dict []string) {

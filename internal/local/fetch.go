@@ -25,11 +25,10 @@ func (e *Engine) fetch(ctx context.Context, req framework.Fetch) (framework.Rows
 	if err != nil {
 		return framework.Rows{}, err
 	}
-	// The asked keys go first, so that only their ids are below len(ours).
-	enc := keys.Encode(req.NullIsKey, req.Keys, g.values)
+	enc := keys.Lookup(req.NullIsKey, req.Keys, g.values)
 	ours := slices.Repeat([]int32{-1}, len(enc.IDs[0]))
 	for key, id := range enc.IDs[1] {
-		if int(id) < len(ours) {
+		if id >= 0 && int(id) < len(ours) {
 			ours[id] = int32(key)
 		}
 	}

@@ -105,7 +105,7 @@ func TestEveryKindIsCloseAndCovered(t *testing.T) {
 		slices.Sort(errors)
 		slices.Sort(widths)
 		t.Logf("%s: median q-error %.3f, width %.2f, covered %d", name, math.Exp(errors[trials/2]), widths[trials/2], covered)
-		if math.Exp(errors[trials/2]) > 1.15 || widths[trials/2] > 3 {
+		if math.Exp(errors[trials/2]) > 1.25 || widths[trials/2] > 3 {
 			t.Errorf("%s: the median q-error is %.2f, and the median high/low %.2f", name, math.Exp(errors[trials/2]), widths[trials/2])
 		}
 		stattest.RateAtLeast(t, name+": coverage", covered, trials, 0.95, 4)

@@ -134,7 +134,7 @@ func (b *builder) pilot(ctx context.Context) (perRow map[*tablePlan]float64, tot
 	}
 	perRow, b.order = map[*tablePlan]float64{}, map[*tablePlan][]string{}
 	for _, t := range b.tables {
-		cells, err := s.cells(t)
+		cells, err := cellsOf(t, s.tables[t].data.Take(s.rows[t].Rows()))
 		if err != nil {
 			return nil, 0, err
 		}

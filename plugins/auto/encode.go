@@ -1,13 +1,15 @@
 package auto
 
 import (
+	"runtime"
 	"slices"
 	"strconv"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/framework/codec"
 	"github.com/cardctl/cardctl/framework/column"
-	"github.com/cardctl/cardctl/framework/expr"
 	"github.com/cardctl/cardctl/framework/histogram"
 	"github.com/cardctl/cardctl/framework/keys"
 )
@@ -21,13 +23,19 @@ func tablePart(name string) string { return "table " + name }
 func domainPart(number int) string { return "domain " + strconv.Itoa(number) }
 
 func (b *builder) encode(s *selection) ([]framework.Part, error) {
-	var parts []framework.Part
-	for _, t := range b.tables {
-		var w codec.Writer
-		if err := b.writeTable(&w, s, t); err != nil {
-			return nil, err
-		}
-		parts = append(parts, framework.Part{PartInfo: framework.PartInfo{Name: tablePart(t.Name), Tables: []string{t.Name}}, Data: w.Data()})
+	parts := make([]framework.Part, len(b.tables))
+	var group errgroup.Group
+	group.SetLimit(runtime.GOMAXPROCS(0))
+	for i, t := range b.tables {
+		group.Go(func() error {
+			var w codec.Writer
+			err := b.writeTable(&w, s, t)
+			parts[i] = framework.Part{PartInfo: framework.PartInfo{Name: tablePart(t.Name), Tables: []string{t.Name}}, Data: w.Data()}
+			return err
+		})
+	}
+	if err := group.Wait(); err != nil {
+		return nil, err
 	}
 	for i, d := range b.domains {
 		if len(d.ports) == 1 {
@@ -46,93 +54,15 @@ func (b *builder) encode(s *selection) ([]framework.Part, error) {
 	return parts, nil
 }
 
-// cells returns what is stored of a table's selected rows: the values of the
-// columns that keep them, and for other terms of its ports only their ranks.
-func (s *selection) cells(t *tablePlan) (*column.Table, error) {
-	data := s.tables[t].data.Take(s.rows[t].Rows())
-	cells := &column.Table{Rows: data.Rows}
-	for i, f := range data.Fields {
-		if t.values[f.Name] {
-			cells.Add(f.Name, data.Columns[i].Compact())
+func (b *builder) writeTable(w *codec.Writer, s *selection, t *tablePlan) (err error) {
+	pooled := s.tables[t]
+	if pooled.layout == nil {
+		if pooled.layout, err = newLayout(t, pooled.data, b.order[t]); err != nil {
+			return err
 		}
 	}
-	for _, term := range t.sortedTerms() {
-		if name := termName(term); !t.values[name] {
-			v, err := expr.Eval(term, expr.On(data))
-			if err != nil {
-				return nil, err
-			}
-			cells.Add(name, codes(rankRows(v.Compact()).of, v.Nulls))
-		}
-	}
-	return cells, nil
-}
-
-func columnsOf(t *column.Table, names []string) []*column.Vector {
-	vectors := make([]*column.Vector, len(names))
-	for i, name := range names {
-		vectors[i] = t.Column(name)
-	}
-	return vectors
-}
-
-// sortedRows lists a table's rows in order of the named columns.
-func sortedRows(cells *column.Table, by []string) []int32 {
-	if len(by) == 0 {
-		return column.FullBitmap(cells.Rows).Rows()
-	}
-	r := rankRows(columnsOf(cells, by)...)
-	return keys.Group(r.of, r.count).Rows
-}
-
-// bestOrder returns the columns by which the cells, sorted, take the fewest
-// bytes, and those bytes. A sorted column costs almost nothing, and so do the
-// columns that grow with it.
-func bestOrder(t *tablePlan, cells *column.Table) (best []string, bytes int) {
-	const mostTried = 6
-	type candidate struct {
-		by       []string
-		distinct int
-	}
-	var candidates []candidate
-	add := func(by ...string) {
-		candidates = append(candidates, candidate{by, rankRows(columnsOf(cells, by)...).count})
-	}
-	for _, name := range cells.Names() {
-		add(name)
-	}
-	for _, port := range t.ports {
-		if len(port.terms) > 1 {
-			add(port.names()...)
-		}
-	}
-	slices.SortStableFunc(candidates, func(a, b candidate) int { return b.distinct - a.distinct })
-	for i, c := range candidates[:min(len(candidates), mostTried)] {
-		by := c.by
-		for _, other := range candidates { // ties go by the other columns, the most varied first
-			if len(other.by) == 1 && len(by) < mostTried && !slices.Contains(by, other.by[0]) {
-				by = append(slices.Clip(by), other.by[0])
-			}
-		}
-		var w codec.Writer
-		if w.Table(cells.Take(sortedRows(cells, by))); i == 0 || len(w.Data()) < bytes {
-			best, bytes = by, len(w.Data())
-		}
-	}
-	return best, bytes
-}
-
-func (b *builder) writeTable(w *codec.Writer, s *selection, t *tablePlan) error {
-	cells, err := s.cells(t)
-	if err != nil {
-		return err
-	}
-	order := sortedRows(cells, b.order[t])
-	cells = cells.Take(order)
-	selected, rows := s.rows[t].Rows(), make([]int32, len(order))
-	for i, at := range order {
-		rows[i] = selected[at]
-	}
+	rows := slices.DeleteFunc(slices.Clone(pooled.layout.order), func(row int32) bool { return !s.rows[t].Has(int(row)) })
+	cells := pooled.layout.take(rows)
 
 	summary := b.summaries[t]
 	whole := int64(len(rows)) == summary.Rows
@@ -142,7 +72,7 @@ func (b *builder) writeTable(w *codec.Writer, s *selection, t *tablePlan) error 
 	w.Count(len(t.values))
 	lookedUp := column.NewBitmap(len(rows))
 	for i, row := range rows {
-		if !whole && s.tables[t].entry[row] > s.size {
+		if !whole && pooled.entry[row] > s.size {
 			lookedUp.Set(i)
 		}
 	}
@@ -176,7 +106,7 @@ func (b *builder) writePort(w *codec.Writer, s *selection, port *portPlan, cells
 	for i, id := range s.keys[d].Rows() {
 		stored[id] = 1 + int64(i)
 	}
-	ranks := rankRows(columnsOf(cells, names)...)
+	ranks := s.tables[port.table].layout.ports[slices.Index(port.table.ports, port)].take(rows)
 	keyOf := make([]int64, ranks.count)
 	for i, row := range rows {
 		if id := s.domains[d].ids[index][row]; id >= 0 {

@@ -24,9 +24,12 @@ type pool struct {
 }
 
 type poolTable struct {
-	data  *column.Table
-	rowOf map[uint64]int32 // by identity
-	entry []float64        // the least size that samples the row; +Inf if it is only looked up
+	data    *column.Table
+	pending []*column.Table  // rows that are not yet in data
+	rowOf   map[uint64]int32 // by identity
+	entry   []float64        // the least size that samples the row; +Inf if it is only looked up
+
+	layout *layout // nil until it is first encoded
 }
 
 type poolDomain struct {
@@ -60,10 +63,12 @@ func (b *builder) gather(ctx context.Context, size float64) (*pool, error) {
 		return nil, err
 	}
 	for range closureRounds {
+		p.settle()
 		if err := b.fetchLookups(ctx, p); err != nil {
 			return nil, err
 		}
 	}
+	p.settle()
 	return p, b.fetchDegrees(ctx, p)
 }
 
@@ -139,7 +144,16 @@ func (t *poolTable) add(rows framework.Rows, entry func(key, rank int) float64) 
 		}
 	}
 	if len(fresh) > 0 {
-		t.data = column.ConcatTables(t.data.Schema, t.data, rows.Data[0].Take(fresh))
+		t.pending = append(t.pending, rows.Data[0].Take(fresh))
+	}
+}
+
+// settle appends the rows that were added to each table's data.
+func (p *pool) settle() {
+	for _, t := range p.tables {
+		if len(t.pending) > 0 {
+			t.data, t.pending = column.ConcatTables(t.data.Schema, append([]*column.Table{t.data}, t.pending...)...), nil
+		}
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/cardctl/cardctl/framework/column"
+	"github.com/cardctl/cardctl/framework/keys"
 )
 
 // ranking numbers the distinct values of some rows from 0, in ascending order.
@@ -22,6 +23,9 @@ type ranking struct {
 func rankRows(columns ...*column.Vector) ranking {
 	r := rankWords(orderWords(columns[0]), columns[0].Nulls)
 	for _, v := range columns[1:] {
+		if r.count == len(r.of) {
+			break // no ties are left
+		}
 		next := rankWords(orderWords(v), v.Nulls)
 		words := make([]int64, len(r.of))
 		for i := range words {
@@ -61,41 +65,29 @@ func orderWords(v *column.Vector) []int64 {
 }
 
 func rankWords(words []int64, nulls column.Bitmap) ranking {
-	r := ranking{of: make([]int32, len(words)), count: min(1, nulls.Count())}
-	present := make([]int64, 0, len(words))
-	for i, w := range words {
-		if !nulls.Has(i) {
-			present = append(present, w)
-		}
+	ranks, distinct := keys.Rank(words, nulls)
+	if nulls.Count() == 0 {
+		return ranking{ranks, len(distinct)}
 	}
-	if len(present) == 0 {
-		return r
+	for i := range ranks {
+		ranks[i]++
 	}
-	var rankOf func(word int64) int32
-	if least, most := slices.Min(present), slices.Max(present); uint64(most-least) < 16*uint64(len(present)) {
-		table := make([]int32, most-least+1)
-		for _, w := range present {
-			table[w-least] = 1
-		}
-		for i, used := range table {
-			table[i], r.count = int32(r.count), r.count+int(used)
-		}
-		rankOf = func(word int64) int32 { return table[word-least] }
-	} else {
-		slices.Sort(present)
-		distinct, first := slices.Compact(present), r.count
-		r.count += len(distinct)
-		rankOf = func(word int64) int32 {
-			at, _ := slices.BinarySearch(distinct, word)
-			return int32(first + at)
-		}
+	return ranking{ranks, len(distinct) + 1}
+}
+
+// take returns the ranking of some of the rows, among themselves.
+func (r ranking) take(rows []int32) ranking {
+	out, renumbered := ranking{of: make([]int32, len(rows))}, make([]int32, r.count)
+	for _, row := range rows {
+		renumbered[r.of[row]] = 1
 	}
-	for i, w := range words {
-		if !nulls.Has(i) {
-			r.of[i] = rankOf(w)
-		}
+	for rank, used := range renumbered {
+		renumbered[rank], out.count = int32(out.count), out.count+int(used)
 	}
-	return r
+	for i, row := range rows {
+		out.of[i] = renumbered[r.of[row]]
+	}
+	return out
 }
 
 // codes returns integers as a vector, which is NULL where nulls says.
