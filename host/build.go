@@ -63,14 +63,9 @@ type Built struct {
 // options; other entries stay. If anything fails, the catalog is as it was. With
 // opts.Add, data may be nil.
 func Build(ctx context.Context, dir string, estimators Estimators, data *Data, opts BuildOptions) (*Report, error) {
-	u := &builder.Update{
-		Estimator: estimators.Estimator, Observer: opts.Observer.internal(), Fresh: dataset.New(),
-		Statements: opts.Workload.SQL, Queries: opts.Workload.Queries,
-		Budget: opts.Budget, Seed: opts.Seed, Excluded: opts.Exclude, Joins: opts.Joins,
-	}
-	if data != nil {
-		u.Fresh = data.set
-	}
+	u := opts.update(data)
+	defer u.Close()
+	u.Estimator = estimators.Estimator
 	step := u.Replace
 	if opts.Add {
 		step = u.Add
@@ -83,6 +78,9 @@ func Build(ctx context.Context, dir string, estimators Estimators, data *Data, o
 			return nil, err
 		}
 		u.Catalog = old
+		if err := u.Focus(ctx, opts.Add); err != nil {
+			return nil, err
+		}
 		for _, name := range opts.estimators(old) {
 			s, err := spec.Parse(name)
 			if err != nil {
@@ -104,6 +102,41 @@ func Build(ctx context.Context, dir string, estimators Estimators, data *Data, o
 	}
 	report.Skipped = u.Skipped
 	return report, nil
+}
+
+func (opts BuildOptions) update(data *Data) *builder.Update {
+	u := &builder.Update{
+		Observer: opts.Observer.internal(), Fresh: dataset.New(),
+		Statements: opts.Workload.SQL, Queries: opts.Workload.Queries,
+		Budget: opts.Budget, Seed: opts.Seed, Excluded: opts.Exclude, Joins: opts.Joins,
+	}
+	if data != nil {
+		u.Fresh = data.set
+	}
+	return u
+}
+
+// Read is a table that a build would read.
+type Read = dataset.Planned
+
+// Plan returns the tables that [Build] would take afresh. It scans no table of a
+// server, and changes nothing.
+func Plan(ctx context.Context, dir string, data *Data, opts BuildOptions) ([]Read, error) {
+	u := opts.update(data)
+	defer u.Close()
+	if opts.Add {
+		old, err := catalog.Open(dir)
+		if err == nil {
+			defer old.Close()
+		} else if data == nil || !errors.Is(err, catalog.ErrMissing) {
+			return nil, err
+		}
+		u.Catalog, opts.Add = old, err == nil
+	}
+	if err := u.Focus(ctx, opts.Add); err != nil {
+		return nil, err
+	}
+	return u.Fresh.Plan(ctx)
 }
 
 func (opts BuildOptions) estimators(old *catalog.Catalog) []string {
@@ -133,6 +166,7 @@ func Refresh(ctx context.Context, dir string, estimators Estimators, opts BuildO
 			return err
 		}
 		u := &builder.Update{Catalog: c, Estimator: estimators.Estimator, Observer: opts.Observer.internal()}
+		defer u.Close()
 		for _, old := range chosen {
 			if opts.Started != nil {
 				opts.Started(old.Label)

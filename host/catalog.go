@@ -10,6 +10,7 @@ import (
 	"github.com/cardctl/cardctl/framework/fault"
 	"github.com/cardctl/cardctl/internal/catalog"
 	"github.com/cardctl/cardctl/internal/dataset"
+	"github.com/cardctl/cardctl/internal/input/postgres"
 	"github.com/cardctl/cardctl/internal/spec"
 )
 
@@ -63,8 +64,9 @@ func (c *Catalog) Entries(names ...string) ([]Entry, error) {
 // hold them today. Of two tables with one name, it is the later build's.
 func (c *Catalog) Data(o Observer) *Data {
 	var tables []*dataset.Table
+	var pool postgres.Pool
 	for _, record := range c.stored.Tables() {
-		tables = append(tables, dataset.FromRecord(record, o.internal()))
+		tables = append(tables, dataset.FromRecord(record, o.internal()).Join(&pool).WithColumns(nil))
 	}
 	return &Data{set: dataset.New(tables...)}
 }

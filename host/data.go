@@ -43,9 +43,15 @@ func (o Observer) internal() dataset.Observer {
 }
 
 // FromSources returns the tables of some sources, which are named as on the
-// command line: files, folders or NAME=PATH. It finds them, but reads none.
+// command line: files, folders, NAME=PATH or PostgreSQL URLs. It finds them, but
+// reads none.
 func FromSources(sources []string, opts SourceOptions, o Observer) (*Data, error) {
-	found, err := input.Resolve(sources, opts)
+	return FromSourcesContext(context.Background(), sources, opts, o)
+}
+
+// FromSourcesContext is [FromSources] with a context, for connecting to a server.
+func FromSourcesContext(ctx context.Context, sources []string, opts SourceOptions, o Observer) (*Data, error) {
+	found, err := input.Open(ctx, sources, opts)
 	if err != nil {
 		return nil, err
 	}
@@ -101,9 +107,20 @@ func concat(batches []*column.Table) (*column.Table, error) {
 
 // IsReadError reports whether err is a failure to read a table, as opposed to a
 // fault in a query or an estimator.
-func IsReadError(err error) bool {
-	_, ok := errors.AsType[*dataset.ReadError](err)
-	return ok
+func IsReadError(err error) bool { return dataset.IsReadError(err) }
+
+// Close ends the snapshots of PostgreSQL servers, after which no more can be read
+// from them. Files need no closing.
+func (d *Data) Close() { d.set.Close() }
+
+// For returns the data less the tables and columns of servers that a workload does
+// not read. The two share their snapshots. [Build] narrows its data by itself.
+func (d *Data) For(ctx context.Context, w Workload) (*Data, error) {
+	set, err := d.set.Focus(ctx, dataset.Needs{Statements: w.SQL, Queries: w.Queries})
+	if err != nil {
+		return nil, err
+	}
+	return &Data{set: set}, nil
 }
 
 // Tables lists the tables' names.

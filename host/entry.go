@@ -40,6 +40,7 @@ const (
 	Current = dataset.Current
 	Changed = dataset.Changed
 	Behind  = dataset.Updated // it is as the build saw it, and lacks the rows of an [Update]
+	Live    = dataset.Live    // it is on a server, and may have changed
 	Gone    = dataset.Gone    // it cannot be read again
 )
 

@@ -91,7 +91,7 @@ func (m *Model) PrepareWith(text string, b Bindings) (*Statement, error) {
 		s.bound, err = sql.Bind(text, m.known, opts)
 	}
 	if err != nil {
-		return nil, err
+		return nil, m.adviseServer(err, text)
 	}
 	return s, nil
 }
@@ -167,6 +167,9 @@ func (m *Model) Accepts(s *Statement) error { return m.accepts(s, query.Tables(s
 func (m *Model) accepts(s *Statement, tables []string) error {
 	if s.unknown != nil && (!m.description.Tolerant || len(tables) == 0) {
 		return s.unknown
+	}
+	if name := m.own.Unread(s.Input()); name != "" {
+		return fault.Errorf(fault.NoSynopsis, "%s was built without column %s", m.entry.Label, name)
 	}
 	return m.covers(tables)
 }

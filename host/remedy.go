@@ -48,6 +48,20 @@ func (m *Model) advise(ctx context.Context, err error, s *Statement) error {
 	return remedy(err, lead, m.catalog.Dir, m.entry.Label, s.text, gone, flags)
 }
 
+// adviseServer adds to a fault.UnknownTable the command that would read the table
+// from the model's server, of which a build takes only some tables.
+func (m *Model) adviseServer(err error, text string) error {
+	if fault.CodeOf(err) != fault.UnknownTable || m.catalog == nil {
+		return err
+	}
+	for _, t := range m.entry.Tables {
+		if server := dataset.FromRecord(t, dataset.Observer{}).Server(); server != nil {
+			return fmt.Errorf("%w; if PostgreSQL has it, this would serve it: %s", err, addCommand(m.catalog.Dir, m.entry.Label, text, []string{server.URL}, nil))
+		}
+	}
+	return err
+}
+
 // Advise adds to the fault.NoSynopsis of [Catalog.Model] the command that would
 // build the missing entry for a statement. It leaves other errors as they are.
 func (c *Catalog) Advise(err error, estimator, text string) error {
@@ -67,7 +81,11 @@ func remedy(err error, lead, dir, estimator, text string, sources, flags []strin
 	if len(sources) > 0 {
 		lead += ", with the data's place for PATH"
 	}
+	return fmt.Errorf("%w; %s: %s", err, lead, addCommand(dir, estimator, text, sources, flags))
+}
+
+func addCommand(dir, estimator, text string, sources, flags []string) string {
 	words := slices.Concat([]string{"cardctl", "build"}, sources, []string{"--add", "-c", dir, "-e", estimator}, flags,
 		[]string{"--query", strings.TrimSpace(text)})
-	return fmt.Errorf("%w; %s: %s", err, lead, shell.Join(words...))
+	return shell.Join(words...)
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/cardctl/cardctl/cmd/cardctl/internal/verdict"
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/host"
+	"github.com/cardctl/cardctl/internal/input/postgres"
 	"github.com/cardctl/cardctl/internal/spec"
 	"github.com/cardctl/cardctl/internal/workload"
 )
@@ -112,7 +113,7 @@ func (a *app) compare(ctx context.Context, names []string, f abFlags) error {
 	var session *planner.Session
 	if f.postgres != "" {
 		var err error
-		if session, err = planner.Connect(ctx, f.postgres); errors.Is(err, planner.ErrURL) {
+		if session, err = planner.Connect(ctx, f.postgres); errors.Is(err, postgres.ErrURL) {
 			return usageError{err}
 		} else if err != nil {
 			return err
@@ -156,14 +157,14 @@ func (a *app) compare(ctx context.Context, names []string, f abFlags) error {
 type armMaker func(*ab.Suite) (ab.Arm, error)
 
 // armMakers checks the arms' names and options, before any slow work.
-func (a *app) armMakers(ctx context.Context, names []string, postgres armMaker) ([]armMaker, error) {
+func (a *app) armMakers(ctx context.Context, names []string, server armMaker) ([]armMaker, error) {
 	makers := make([]armMaker, len(names))
 	for i, name := range names {
 		switch s, err := spec.Parse(name); {
 		case err != nil:
 			return nil, usageError{err}
 		case name == ab.PostgresName:
-			makers[i] = postgres
+			makers[i] = server
 		case s.Name == ab.FileName:
 			file, err := ab.ParseFile(s)
 			if err != nil {
@@ -201,7 +202,10 @@ func (a *app) openSuite(ctx context.Context, f *abFlags, r *reading) (*ab.Suite,
 	if len(f.training) > 0 && f.Training == nil {
 		f.Training = []workload.Statement{} // an empty file asks for no split
 	}
-	data, err := a.data(f.from, r.observer())
+	data, err := a.data(ctx, f.from, r.observer())
+	if err == nil && len(f.Shapes) > 0 {
+		data, err = data.For(ctx, host.Workload{SQL: workload.Texts(slices.Concat(statements, f.Shapes, f.Training))})
+	}
 	if err != nil {
 		return nil, err
 	}

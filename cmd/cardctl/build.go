@@ -23,6 +23,7 @@ type buildFlags struct {
 	queries   []string
 	seed      uint64
 	timeout   time.Duration
+	dryRun    bool
 }
 
 func (a *app) buildCommand() *cobra.Command {
@@ -34,16 +35,18 @@ func (a *app) buildCommand() *cobra.Command {
 entries of the estimators that it builds, unless --add is given.
 
 A SOURCE is a file (CSV, Parquet, JSON Lines; text may be compressed), a folder of
-tables, or NAME=PATH, where PATH may be a glob or "-". A workload says which columns
-are filtered, joined and counted, so that the budget is spent on those. Without
-one, build finds the joins by itself, and prints them.`,
+tables, NAME=PATH, where PATH may be a glob or "-", or a postgres:// URL. A workload
+says which columns are filtered, joined and counted, so that the budget is spent on
+those, and only those are read from a server. Without one, build finds the joins by
+itself, and prints them.`,
 		Example: `  cardctl build data/ -w reports.sql
   cardctl build orders.parquet -e wds -e uds --budget 1%
+  cardctl build postgres://app@localhost/shop -w reports.sql
   cardctl build 'clicks=logs/*.csv.gz' --add
   cardctl build --add --query "SELECT COUNT(DISTINCT city) FROM orders"`,
 		RunE: func(cmd *cobra.Command, sources []string) error {
 			if len(sources) == 0 && !f.Add {
-				return usagef("give a SOURCE: a file, a folder or NAME=PATH")
+				return usagef("give a SOURCE: a file, a folder or NAME=PATH, or a postgres:// URL")
 			}
 			if cmd.Flags().Changed("seed") {
 				f.Seed = &f.seed
@@ -62,6 +65,8 @@ one, build finds the joins by itself, and prints them.`,
 	flags.StringArrayVar(&f.Exclude, "exclude-column", nil, "keep `COLUMN` or TABLE.COLUMN out of the samples; may be repeated")
 	addJoinFlag(cmd, &f.Joins)
 	flags.DurationVar(&f.timeout, "timeout", 0, "give up after this long, such as 10m (default: never)")
+	flags.BoolVar(&f.dryRun, "dry-run", false, "print the tables and columns that would be read, and save nothing")
+	addTableFlag(cmd, &f.source)
 	addSourceFlags(cmd, &f.source)
 	completeEstimatorFlag(cmd, a.estimatorNames)
 	return cmd
@@ -101,11 +106,16 @@ func (a *app) build(ctx context.Context, sources []string, f buildFlags) error {
 	defer r.finish(a)
 	var data *host.Data
 	if len(sources) > 0 {
-		if data, err = openSources(sources, f.source, r.observer()); err != nil {
+		if data, err = openSources(ctx, sources, f.source, r.observer()); err != nil {
 			return err
 		}
+		defer data.Close()
 	}
 	f.Workload.SQL, f.Observer, f.Started = workload.Texts(statements), r.observer(), r.building
+	if f.dryRun {
+		r.finish(a)
+		return a.dryRun(ctx, data, f.BuildOptions)
+	}
 	report, err := host.Build(ctx, a.catalog, a.estimators, data, f.BuildOptions)
 	if err != nil {
 		return err

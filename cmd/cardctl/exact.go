@@ -22,13 +22,14 @@ type dataFlags struct {
 
 func (f *dataFlags) addTo(cmd *cobra.Command) {
 	cmd.Flags().StringArrayVar(&f.sources, "source", nil, "a `SOURCE` to read instead of the catalog's; may be repeated")
+	addTableFlag(cmd, &f.options)
 	addSourceFlags(cmd, &f.options)
 }
 
 // data returns the named sources, or else the catalog's.
-func (a *app) data(f dataFlags, o host.Observer) (*host.Data, error) {
+func (a *app) data(ctx context.Context, f dataFlags, o host.Observer) (*host.Data, error) {
 	if len(f.sources) > 0 {
-		return openSources(f.sources, f.options, o)
+		return openSources(ctx, f.sources, f.options, o)
 	}
 	c, err := a.open()
 	if errors.Is(err, host.ErrNoCatalog) {
@@ -73,10 +74,11 @@ func (a *app) exact(ctx context.Context, args, files []string, from dataFlags, b
 	}
 	r := startReading()
 	defer r.finish(a)
-	data, err := a.data(from, r.observer())
+	data, err := a.data(ctx, from, r.observer())
 	if err != nil {
 		return err
 	}
+	defer data.Close()
 	truths, err := answer.CountWith(ctx, data, statements, bindings, func(done int) { r.progress.Set("counting", int64(done), int64(len(statements))) })
 	if err != nil {
 		return err

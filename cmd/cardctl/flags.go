@@ -3,6 +3,7 @@ package main
 import (
 	"bytes"
 	"context"
+	"errors"
 	"io"
 	"os"
 	"slices"
@@ -15,6 +16,7 @@ import (
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/host"
+	"github.com/cardctl/cardctl/internal/input/postgres"
 	"github.com/cardctl/cardctl/internal/spec"
 	"github.com/cardctl/cardctl/internal/workload"
 )
@@ -54,6 +56,11 @@ func addSourceFlags(cmd *cobra.Command, opts *host.SourceOptions) {
 	flags.StringVar(&opts.Schema, "schema", "", "take names and types from the CREATE TABLE statements in `FILE`")
 }
 
+// addTableFlag adds the flag that chooses among a server's tables.
+func addTableFlag(cmd *cobra.Command, opts *host.SourceOptions) {
+	cmd.Flags().StringArrayVar(&opts.Tables, "table", nil, "read this `TABLE` or SCHEMA.TABLE of a PostgreSQL source, whole; may be repeated")
+}
+
 // addBindingFlags adds the flags that give values to a statement's parameters.
 func addBindingFlags(cmd *cobra.Command, b *host.Bindings) {
 	cmd.Flags().Func("param", "the `VALUE` of $1 or of the first ?, without quotes, or NULL; repeat it for the next", func(text string) error {
@@ -71,11 +78,15 @@ func addBindingFlags(cmd *cobra.Command, b *host.Bindings) {
 }
 
 // openSources finds the tables of SOURCE arguments.
-func openSources(sources []string, opts host.SourceOptions, o host.Observer) (*host.Data, error) {
+func openSources(ctx context.Context, sources []string, opts host.SourceOptions, o host.Observer) (*host.Data, error) {
 	if err := opts.Validate(); err != nil {
 		return nil, usageError{err}
 	}
-	return host.FromSources(sources, opts, o)
+	data, err := host.FromSourcesContext(ctx, sources, opts, o)
+	if errors.Is(err, postgres.ErrURL) {
+		return nil, usageError{err}
+	}
+	return data, err
 }
 
 // checkEstimator starts the estimator that an ESTIMATOR argument names, and checks

@@ -94,7 +94,7 @@ func (a *app) list(_ *cobra.Command, entries []host.Entry) error {
 func sourceStates(tables []tableLine) string {
 	const named = 3
 	var states []string
-	for _, state := range []host.SourceState{host.Changed, host.Behind, host.Gone} {
+	for _, state := range []host.SourceState{host.Changed, host.Behind, host.Live, host.Gone} {
 		var names []string
 		for _, t := range tables {
 			if t.Source == state {

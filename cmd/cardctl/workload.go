@@ -74,10 +74,11 @@ The kinds are:
 func (a *app) generate(ctx context.Context, f generateFlags) error {
 	r := startReading()
 	defer r.finish(a)
-	data, err := a.data(f.from, r.observer())
+	data, err := a.data(ctx, f.from, r.observer())
 	if err != nil {
 		return err
 	}
+	defer data.Close()
 	tables := make([]*column.Table, len(data.Tables()))
 	for i, name := range data.Tables() {
 		if tables[i], err = data.Table(ctx, name); err != nil {

@@ -10,7 +10,6 @@ package builder
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"maps"
 
@@ -39,7 +38,7 @@ func Bind(ctx context.Context, data *dataset.Set, statements []string, queries [
 	w := &Workload{Skipped: map[int]error{}}
 	for i, text := range statements {
 		statement, err := data.Bind(ctx, text, sql.Options{AllowParams: true})
-		if _, fatal := errors.AsType[*dataset.ReadError](err); fatal {
+		if dataset.IsReadError(err) {
 			return nil, err
 		}
 		if err != nil {

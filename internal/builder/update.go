@@ -12,7 +12,9 @@ import (
 	"github.com/cardctl/cardctl/internal/catalog"
 	"github.com/cardctl/cardctl/internal/dataset"
 	"github.com/cardctl/cardctl/internal/discover"
+	"github.com/cardctl/cardctl/internal/input/postgres"
 	"github.com/cardctl/cardctl/internal/spec"
+	"github.com/cardctl/cardctl/internal/sql"
 )
 
 // DefaultSeed is the seed of a build that names none.
@@ -34,6 +36,8 @@ type Update struct {
 	// Skipped holds why statements were left out, by position.
 	Skipped map[int]error
 
+	offered  *dataset.Set // the fresh tables before [Update.Focus]
+	pool     postgres.Pool
 	recorded map[string]*dataset.Table // so that entries share what is read
 	found    map[string][]discover.Join
 }
@@ -45,12 +49,37 @@ type Built struct {
 	Joins    []discover.Join
 }
 
+// Focus narrows the fresh tables to what the workload needs of a server. To add,
+// it also takes afresh the catalog's tables from servers that the workload reads.
+func (u *Update) Focus(ctx context.Context, add bool) (err error) {
+	u.Fresh.Join(&u.pool)
+	needs := dataset.Needs{Statements: u.Statements, Queries: u.Queries, Joins: u.Joins, Excluded: u.Excluded}
+	if add {
+		needs.Kept = u.tables(u.Catalog.Tables())
+	}
+	u.offered = u.Fresh
+	u.Fresh, err = u.Fresh.Focus(ctx, needs)
+	return err
+}
+
+// Close ends the snapshots that the update has taken itself.
+func (u *Update) Close() { u.pool.Close() }
+
 // Replace builds an entry from the fresh tables alone.
 func (u *Update) Replace(ctx context.Context, s spec.Spec) (Built, error) {
 	if len(u.Fresh.Names()) == 0 {
-		return Built{}, errors.New("there are no tables to build from")
+		return Built{}, u.nothingToBuild(ctx)
 	}
 	return u.apply(ctx, s, u.Fresh, nil, u.Excluded)
+}
+
+func (u *Update) nothingToBuild(ctx context.Context) error {
+	if u.offered != nil && len(u.Statements) > 0 {
+		if _, err := u.offered.Bind(ctx, u.Statements[0], sql.Options{AllowParams: true}); err != nil {
+			return fmt.Errorf("no statement of the workload can be used; the first: %w", err)
+		}
+	}
+	return errors.New("there are no tables to build from")
 }
 
 // Add builds an entry from the catalog's tables and the fresh ones. It extends
@@ -79,7 +108,10 @@ func (u *Update) Add(ctx context.Context, s spec.Spec) (Built, error) {
 // if none has changed.
 func (u *Update) Refresh(ctx context.Context, old *catalog.Entry) (Built, error) {
 	tables := u.tables(old.Tables)
-	u.Fresh = dataset.New(slices.DeleteFunc(slices.Clone(tables), func(t *dataset.Table) bool { return t.State() != dataset.Changed })...)
+	u.Fresh = dataset.New(slices.DeleteFunc(slices.Clone(tables), func(t *dataset.Table) bool {
+		state := t.State()
+		return state != dataset.Changed && state != dataset.Live
+	})...)
 	if len(u.Fresh.Names()) == 0 {
 		return Built{}, nil
 	}
@@ -94,7 +126,7 @@ func (u *Update) tables(records []catalog.Table) []*dataset.Table {
 	for i, record := range records {
 		key := fmt.Sprint(record)
 		if u.recorded[key] == nil {
-			u.recorded[key] = dataset.FromRecord(record, u.Observer)
+			u.recorded[key] = dataset.FromRecord(record, u.Observer).Join(&u.pool)
 		}
 		tables[i] = u.recorded[key]
 	}
@@ -138,13 +170,13 @@ func (u *Update) readFresh(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	unmatched := slices.Clone(u.Excluded)
+	unmatched := slices.DeleteFunc(slices.Clone(u.Excluded), func(p string) bool { return u.offered != nil && u.offered.ServerHas(ctx, p) })
 	for _, e := range u.Catalog.Entries {
 		tables = append(tables, e.Tables...)
 		unmatched = slices.DeleteFunc(unmatched, func(p string) bool { return slices.Contains(e.Excluded, p) })
 	}
 	for _, t := range tables {
-		for _, f := range t.Fields {
+		for _, f := range t.Nameable().Fields {
 			unmatched = slices.DeleteFunc(unmatched, func(p string) bool { return dataset.Matches(p, t.Name, f.Name) })
 		}
 	}

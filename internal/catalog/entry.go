@@ -9,6 +9,7 @@ import (
 
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/framework/column"
+	"github.com/cardctl/cardctl/internal/sql"
 )
 
 // Table is a table as a build saw it.
@@ -17,12 +18,24 @@ type Table struct {
 	Rows int `json:"rows"`
 	// Lengths has the total bytes of each column of text or bytes, if they were measured.
 	Lengths map[string]int64 `json:"lengths,omitempty"`
+	// Offered has all of a server's columns, if Fields has only those that were read.
+	Offered []column.Field `json:"offered,omitempty"`
+	// Collations has the text columns that do not compare as plain text.
+	Collations map[string]sql.Collation `json:"collations,omitempty"`
 	// Source says how to read the table again. It is empty if there is no way.
 	Source json.RawMessage `json:"source,omitempty"`
 	// Stamp changes when the source does.
 	Stamp string `json:"stamp,omitempty"`
 	// Updated says that rows were inserted or deleted since the source was read.
 	Updated bool `json:"updated,omitempty"`
+}
+
+// Nameable returns the columns that a statement may name.
+func (t Table) Nameable() column.Schema {
+	if t.Offered == nil {
+		return t.Schema
+	}
+	return column.Schema{Name: t.Name, Fields: t.Offered}
 }
 
 // Same reports whether two records are known to be of the same data.

@@ -20,6 +20,7 @@ import (
 	"github.com/cardctl/cardctl/framework/exec"
 	"github.com/cardctl/cardctl/framework/query"
 	"github.com/cardctl/cardctl/internal/catalog"
+	"github.com/cardctl/cardctl/internal/input/postgres"
 	"github.com/cardctl/cardctl/internal/local"
 	"github.com/cardctl/cardctl/internal/sql"
 )
@@ -27,7 +28,9 @@ import (
 // Set is some tables, by name. It is safe for concurrent use.
 type Set struct {
 	tables   map[string]*Table
-	names    []string
+	all      []*Table // in order
+	known    []string // their names
+	names    []string // those of the tables that are not spare
 	excluded []string
 	engine   func() framework.Source
 }
@@ -37,21 +40,42 @@ func New(tables ...*Table) *Set {
 	s := &Set{tables: map[string]*Table{}}
 	for _, t := range tables {
 		if s.tables[t.name] == nil {
-			s.names = append(s.names, t.name)
+			s.known = append(s.known, t.name)
 		}
 		s.tables[t.name] = t
+	}
+	for _, name := range s.known {
+		t := s.tables[name]
+		if s.all = append(s.all, t); t.source == nil || !t.source.Spare {
+			s.names = append(s.names, name)
+		}
 	}
 	s.engine = sync.OnceValue(func() framework.Source { return local.New(s.Whole) })
 	return s
 }
 
-// Tables lists the tables.
+// Tables lists the tables. Like [Set.Names], it leaves out the spare ones, which
+// only a statement can ask for.
 func (s *Set) Tables() []*Table {
 	tables := make([]*Table, len(s.names))
 	for i, name := range s.names {
 		tables[i] = s.tables[name]
 	}
 	return tables
+}
+
+// Join lets the servers' tables lend their snapshots to a pool.
+func (s *Set) Join(pool *postgres.Pool) {
+	for _, t := range s.all {
+		t.Join(pool)
+	}
+}
+
+// Close ends the servers' snapshots. What has been read stays.
+func (s *Set) Close() {
+	for _, t := range s.all {
+		t.Close()
+	}
 }
 
 // Names lists the tables' names.
@@ -69,7 +93,7 @@ func (s *Set) Without(excluded []string) *Set {
 	if len(excluded) == 0 {
 		return s
 	}
-	narrow := New(s.Tables()...)
+	narrow := New(s.all...)
 	narrow.excluded = excluded
 	return narrow
 }
@@ -84,8 +108,10 @@ func Matches(pattern, table, name string) bool {
 func (s *Set) Excluded() []string { return s.excluded }
 
 // Hides reports whether a column is excluded.
-func (s *Set) Hides(table, name string) bool {
-	return slices.ContainsFunc(s.excluded, func(pattern string) bool { return Matches(pattern, table, name) })
+func (s *Set) Hides(table, name string) bool { return matchesAny(s.excluded, table, name) }
+
+func matchesAny(patterns []string, table, name string) bool {
+	return slices.ContainsFunc(patterns, func(pattern string) bool { return Matches(pattern, table, name) })
 }
 
 func (s *Set) find(name string) (*Table, error) {
@@ -120,10 +146,16 @@ func (s *Set) record(ctx context.Context, name string) (catalog.Table, error) {
 		return catalog.Table{}, err
 	}
 	record, err := t.record(ctx)
-	record.Fields = slices.DeleteFunc(slices.Clone(record.Fields), func(f column.Field) bool { return s.Hides(name, f.Name) })
+	return s.hide(record), err
+}
+
+func (s *Set) hide(record catalog.Table) catalog.Table {
+	hidden := func(f column.Field) bool { return s.Hides(record.Name, f.Name) }
+	record.Fields = slices.DeleteFunc(slices.Clone(record.Fields), hidden)
+	record.Offered = slices.DeleteFunc(slices.Clone(record.Offered), hidden)
 	record.Lengths = maps.Clone(record.Lengths)
-	maps.DeleteFunc(record.Lengths, func(field string, _ int64) bool { return s.Hides(name, field) })
-	return record, err
+	maps.DeleteFunc(record.Lengths, func(field string, _ int64) bool { return s.Hides(record.Name, field) })
+	return record
 }
 
 // Records describes the named tables as a catalog stores them.
@@ -182,7 +214,20 @@ func inParallel[T any](ctx context.Context, names []string, read func(context.Co
 // Bind parses and binds a statement. If that needs a table which cannot be read,
 // the error is a [ReadError].
 func (s *Set) Bind(ctx context.Context, text string, opts sql.Options) (*sql.Statement, error) {
-	b := &binding{ctx: ctx, set: s}
+	statement, err := s.bind(ctx, text, opts)
+	if err != nil {
+		return nil, err
+	}
+	if again, err := s.settle(ctx, statement); err != nil {
+		return nil, err
+	} else if again {
+		return s.Bind(ctx, text, opts)
+	}
+	return statement, nil
+}
+
+func (s *Set) bind(ctx context.Context, text string, opts sql.Options) (*sql.Statement, error) {
+	b := &binding{ctx: ctx, set: s, collations: map[string]map[string]sql.Collation{}}
 	statement, err := sql.Bind(text, b, opts)
 	if b.err != nil {
 		return nil, b.err
@@ -195,14 +240,19 @@ type binding struct {
 	ctx context.Context
 	set *Set
 	err error
+
+	collations map[string]map[string]sql.Collation // by table and column
 }
 
-func (b *binding) Tables() []string { return b.set.names }
+func (b *binding) Collation(table, name string) sql.Collation { return b.collations[table][name] }
+
+func (b *binding) Tables() []string { return b.set.known }
 
 func (b *binding) Schema(name string) (column.Schema, error) {
-	record, err := b.set.record(b.ctx, name)
+	record, err := b.set.outline(b.ctx, name)
 	if err != nil {
 		b.err = err
 	}
+	b.collations[name] = record.Collations
 	return record.Schema, err
 }

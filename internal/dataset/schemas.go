@@ -6,19 +6,22 @@ import (
 	"github.com/cardctl/cardctl/framework/fault"
 	"github.com/cardctl/cardctl/framework/query"
 	"github.com/cardctl/cardctl/internal/catalog"
+	"github.com/cardctl/cardctl/internal/sql"
 )
 
 // Schemas is a sql.Catalog of tables that are known without their data.
 type Schemas struct {
-	names  []string
-	byName map[string]column.Schema
+	names   []string
+	byName  map[string]catalog.Table
+	partial bool // some table has columns that were not read
 }
 
 // SchemasOf returns the schemas of recorded tables.
 func SchemasOf(tables []catalog.Table) Schemas {
-	s := Schemas{byName: make(map[string]column.Schema, len(tables))}
+	s := Schemas{byName: make(map[string]catalog.Table, len(tables))}
 	for _, t := range tables {
-		s.names, s.byName[t.Name] = append(s.names, t.Name), t.Schema
+		s.names, s.byName[t.Name] = append(s.names, t.Name), t
+		s.partial = s.partial || t.Offered != nil
 	}
 	return s
 }
@@ -28,10 +31,30 @@ func (s Schemas) Tables() []string { return s.names }
 
 // Schema implements sql.Catalog.
 func (s Schemas) Schema(name string) (column.Schema, error) {
-	if schema, ok := s.byName[name]; ok {
-		return schema, nil
+	if t, ok := s.byName[name]; ok {
+		return t.Nameable(), nil
 	}
 	return column.Schema{}, noTable(name)
+}
+
+// Collation implements sql.Collator.
+func (s Schemas) Collation(table, name string) sql.Collation { return s.byName[table].Collations[name] }
+
+// Unread returns a column, as TABLE.COLUMN, that a query reads and the build left
+// on the server. It is empty if there is none.
+func (s Schemas) Unread(q *query.Query) string {
+	if !s.partial {
+		return ""
+	}
+	columns := query.Columns(q)
+	for _, table := range query.Tables(q) {
+		for _, name := range columns[table] {
+			if t := s.byName[table]; t.Offered != nil && t.Index(name) < 0 {
+				return table + "." + name
+			}
+		}
+	}
+	return ""
 }
 
 func noTable(name string) error {

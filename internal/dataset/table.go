@@ -3,6 +3,7 @@ package dataset
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"slices"
 	"sync"
@@ -17,6 +18,12 @@ type ReadError struct{ Err error }
 
 func (e *ReadError) Error() string { return e.Err.Error() }
 func (e *ReadError) Unwrap() error { return e.Err }
+
+// IsReadError reports whether err is a [ReadError].
+func IsReadError(err error) bool {
+	_, ok := errors.AsType[*ReadError](err)
+	return ok
+}
 
 // Observer hears of reads. Either function may be nil, and may be called from
 // several goroutines.
@@ -33,6 +40,7 @@ const (
 	Current State = "current"
 	Changed State = "changed"
 	Updated State = "updated" // it is as it was read, and the record has moved on
+	Live    State = "live"    // it is on a server, which cannot tell whether it has changed
 	Gone    State = "gone"    // it cannot be read again
 )
 
@@ -80,6 +88,9 @@ func (t *Table) State() State {
 	if t.source == nil {
 		return Gone
 	}
+	if t.Server() != nil {
+		return Live
+	}
 	switch stamp, err := t.source.Stamp(); {
 	case err != nil:
 		return Gone
@@ -108,7 +119,15 @@ func (t *Table) record(ctx context.Context) (catalog.Table, error) {
 	if t.lengths == nil {
 		t.lengths = Lengths(t.loaded)
 	}
-	return t.describe(t.loaded.Schema, t.loaded.Rows)
+	record, err := t.describe(t.loaded.Schema, t.loaded.Rows)
+	if err != nil || t.Server() == nil {
+		return record, err
+	}
+	outline, err := t.outline(ctx)
+	if record.Collations = outline.Collations; len(outline.Fields) > len(record.Fields) {
+		record.Offered = outline.Fields
+	}
+	return record, err
 }
 
 func (t *Table) describe(schema column.Schema, rows int) (record catalog.Table, err error) {
@@ -124,7 +143,7 @@ func (t *Table) describe(schema column.Schema, rows int) (record catalog.Table, 
 func (t *Table) survey(ctx context.Context) error {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.loaded != nil || t.surveyed != nil || t.recorded != nil {
+	if t.loaded != nil || t.surveyed != nil || t.recorded != nil || t.Server() != nil {
 		return nil
 	}
 	var layout *input.Layout
@@ -188,6 +207,9 @@ func (t *Table) pass(columns []string, read func(input.ReadOptions) (input.Repor
 	report, err := read(opts)
 	if err != nil {
 		return &ReadError{Err: err}
+	}
+	if t.Server() != nil {
+		stamp = t.Server().Stamp() // the read may have taken the snapshot
 	}
 	if t.stamp = stamp; t.observer.Read != nil {
 		t.observer.Read(t.name, report)

@@ -1,4 +1,5 @@
 // Package input reads tables from files: delimited text, JSON Lines and Parquet.
+// It also admits the tables of a PostgreSQL server; see [Open].
 //
 // [Resolve] finds the tables that SOURCE arguments name. [Table.Scan] parses
 // one in parallel into a stream of typed chunks, and [Table.Read] joins those.
@@ -16,6 +17,7 @@ import (
 
 	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/internal/input/locate"
+	"github.com/cardctl/cardctl/internal/input/postgres"
 	"github.com/cardctl/cardctl/internal/sql"
 )
 
@@ -25,7 +27,7 @@ type Table struct {
 	Name string `json:"name"`
 	// Path is absolute: a file, a folder of parts or a glob. It is "-" for
 	// standard input. Folders and globs are listed anew for each use.
-	Path    string  `json:"path"`
+	Path    string  `json:"path,omitempty"`
 	Options Options `json:"options,omitzero"`
 	// Declared has the table's columns if Options.Schema describes it.
 	Declared []column.Field `json:"declared,omitempty"`
@@ -37,6 +39,12 @@ type Table struct {
 	// Types gives columns their types by name. Unlike Declared, it says nothing of
 	// which columns a file has.
 	Types []column.Field `json:"types,omitempty"`
+	// Server is set, instead of Path, for a table in PostgreSQL.
+	Server *postgres.Table `json:"server,omitempty"`
+	// Named is set if Options.Tables names the table, and Spare if it is to be read
+	// only for a statement that names it.
+	Named bool `json:"-"`
+	Spare bool `json:"-"`
 
 	pipe func() ([]byte, error) // the content of what can be read only once
 }
@@ -75,8 +83,11 @@ func Resolve(sources []string, opts Options) ([]Table, error) {
 }
 
 // Stamp returns a text that changes when the table's options do, or the names,
-// sizes or modification times of its files.
+// sizes or modification times of its files. On a server it names the snapshot.
 func (t Table) Stamp() (string, error) {
+	if t.Server != nil {
+		return t.Server.Stamp(), nil
+	}
 	h := sha256.New()
 	if err := json.NewEncoder(h).Encode(t); err != nil {
 		return "", err

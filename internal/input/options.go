@@ -32,7 +32,8 @@ type Options struct {
 	Text      []string `json:"text,omitempty"`       // columns that are text whatever they hold
 	Schema    string   `json:"-"`                    // a file of CREATE TABLE statements; see Table.Declared
 
-	Stdin io.Reader `json:"-"` // what NAME=- reads; os.Stdin if nil
+	Tables []string  `json:"-"` // the tables to take from a server; none means all
+	Stdin  io.Reader `json:"-"` // what NAME=- reads; os.Stdin if nil
 }
 
 // Validate reports a value that its flag does not take.

@@ -69,6 +69,9 @@ func (s *scan) rulesFor(name string, mark byte, order infer.Order) infer.Rules {
 // Scan parses the table and hands its rows to sink in chunks, holding only a
 // few at a time. The final types are known when it returns.
 func (t Table) Scan(ctx context.Context, opts ReadOptions, sink Sink) (*Layout, Report, error) {
+	if t.Server != nil {
+		return t.scanServer(ctx, opts, sink)
+	}
 	s, err := t.newScan(opts)
 	if err != nil {
 		return nil, Report{}, err

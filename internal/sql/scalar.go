@@ -211,12 +211,14 @@ func (c *clause) collate(e *ast.CollateClause) *expr.Expr {
 }
 
 func (b *binder) call(at int32, op expr.Op, args ...*expr.Expr) *expr.Expr {
+	op, args = b.collate(op, args)
 	e, err := expr.Call(op, args...)
 	b.check(at, err)
 	return e
 }
 
 func (b *binder) castTo(at int32, e *expr.Expr, t column.Type) *expr.Expr {
+	b.collate(expr.Cast, []*expr.Expr{e})
 	e, err := expr.CastTo(e, t)
 	b.check(at, err)
 	return e

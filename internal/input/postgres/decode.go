@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/cardctl/cardctl/framework/column"
+	"github.com/cardctl/cardctl/internal/sql"
 )
 
 const (
@@ -170,7 +171,7 @@ func (c *values) addText(data []byte) {
 	if !known {
 		text := string(data)
 		code = uint32(len(c.vector.Dict))
-		if c.codes[text] = code; c.collation == column.Caseless {
+		if c.codes[text] = code; c.collation == sql.Caseless {
 			text = strings.ToLower(text)
 		}
 		c.vector.Dict = append(c.vector.Dict, text)

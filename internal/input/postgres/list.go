@@ -114,14 +114,20 @@ type Description struct {
 	// Schema has every column that can be read. A numeric column is a float until
 	// it has been read or settled.
 	column.Schema
-	Rows     float64  // as the last ANALYZE found; negative if there was none
-	Warnings []string // the columns that are left out
+	Collations map[string]sql.Collation
+	Rows       float64  // as the last ANALYZE found; negative if there was none
+	Warnings   []string // the columns that are left out
 }
 
 // Describe returns what the system catalogs say of the table.
 func (t *Table) Describe(ctx context.Context) (d Description, err error) {
-	err = t.use(ctx, func(_ *pgx.Conn, r *relation) error {
-		d = Description{Schema: schemaOf(r.readable(nil)), Rows: r.Rows, Warnings: r.skipped()}
+	err = t.find(ctx, func(_ *session, r *relation) error {
+		d = Description{Schema: schemaOf(r.readable(nil)), Rows: r.Rows, Warnings: r.skipped(), Collations: map[string]sql.Collation{}}
+		for _, a := range r.Attributes {
+			if c := a.reading().collation; c != "" {
+				d.Collations[a.Name] = c
+			}
+		}
 		return nil
 	})
 	return d, err
@@ -144,13 +150,9 @@ func (r *relation) skipped() (warnings []string) {
 }
 
 func schemaOf(attributes []*attribute) column.Schema {
-	s := column.Schema{Collations: map[string]column.Collation{}}
+	var s column.Schema
 	for _, a := range attributes {
-		reading := a.reading()
-		s.Fields = append(s.Fields, column.Field{Name: a.Name, Type: reading.typ})
-		if reading.collation != "" {
-			s.Collations[a.Name] = reading.collation
-		}
+		s.Fields = append(s.Fields, column.Field{Name: a.Name, Type: a.reading().typ})
 	}
 	return s
 }

@@ -32,7 +32,10 @@ type Table struct {
 }
 
 // Pool lets tables from the same URL share a snapshot. The zero value is empty.
-type Pool struct{ sessions map[string]*session }
+type Pool struct {
+	sessions map[string]*session
+	own      []*session // those that no table lent
+}
 
 // Join puts a table in the pool. The first table of a URL lends its session to
 // those that have none.
@@ -45,9 +48,17 @@ func (p *Pool) Join(t *Table) {
 	}
 	if t.session == nil {
 		t.session = &session{}
+		p.own = append(p.own, t.session)
 	}
 	if p.sessions[t.URL] == nil {
 		p.sessions[t.URL] = t.session
+	}
+}
+
+// Close ends the snapshots that no table has lent to the pool.
+func (p *Pool) Close() {
+	for _, s := range p.own {
+		(&Table{session: s}).Close()
 	}
 }
 
@@ -76,7 +87,10 @@ const begin = `BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY;
 	SET LOCAL synchronize_seqscans = off; SET LOCAL max_parallel_workers_per_gather = 0; SET LOCAL jit = off`
 
 func (s *session) open(ctx context.Context, url string) (err error) {
-	if s.conn != nil || s.err != nil {
+	if s.relations != nil {
+		return nil
+	}
+	if s.err != nil {
 		return s.err
 	}
 	if s.config == nil {
@@ -92,6 +106,7 @@ func (s *session) open(ctx context.Context, url string) (err error) {
 		s.relations, err = readRelations(ctx, s.conn)
 	}
 	if err != nil {
+		s.relations = nil
 		return s.fail(fmt.Errorf("PostgreSQL: listing the tables: %w", err))
 	}
 	return nil
@@ -105,8 +120,21 @@ func (s *session) fail(err error) error {
 	return err
 }
 
-// use calls f with the session to itself. If f fails, the snapshot is given up.
+// use calls f with the connection. If f fails, the snapshot is given up.
 func (t *Table) use(ctx context.Context, f func(*pgx.Conn, *relation) error) error {
+	return t.find(ctx, func(s *session, r *relation) error {
+		if s.err != nil {
+			return s.err
+		}
+		if err := f(s.conn, r); err != nil {
+			return s.fail(explain(ctx, r.label(), s.conn.IsClosed(), err))
+		}
+		return nil
+	})
+}
+
+// find calls f with the session to itself.
+func (t *Table) find(ctx context.Context, f func(*session, *relation) error) error {
 	s := t.session
 	if s == nil {
 		return fmt.Errorf("table %s has not joined a pool of PostgreSQL sessions", t.Name)
@@ -117,13 +145,9 @@ func (t *Table) use(ctx context.Context, f func(*pgx.Conn, *relation) error) err
 		return err
 	}
 	for _, r := range s.relations {
-		if r.Schema != t.Schema || r.Name != t.Name {
-			continue
+		if r.Schema == t.Schema && r.Name == t.Name {
+			return f(s, r)
 		}
-		if err := f(s.conn, r); err != nil {
-			return s.fail(explain(ctx, r.label(), s.conn.IsClosed(), err))
-		}
-		return nil
 	}
 	return fmt.Errorf("%s has no table %s.%s that this user may read", t.URL, t.Schema, t.Name)
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/cardctl/cardctl/framework/column"
+	"github.com/cardctl/cardctl/internal/sql"
 )
 
 // attribute is a column on the server.
@@ -28,7 +29,7 @@ type attribute struct {
 type reading struct {
 	typ       column.Type
 	fetch     string // an expression, with %s for the column
-	collation column.Collation
+	collation sql.Collation
 	warning   string
 }
 
@@ -36,18 +37,20 @@ var (
 	asInt   = reading{typ: column.Int.Type(), fetch: "%s::int8"}
 	asFloat = reading{typ: column.Float.Type(), fetch: "%s::float8"}
 	asText  = reading{typ: column.Text.Type(), fetch: "%s::text"}
-	folded  = reading{typ: column.Text.Type(), fetch: "%s::text", collation: column.Caseless}
 )
 
 func plain(kind column.Kind) reading { return reading{typ: kind.Type(), fetch: "%s"} }
+
+func collated(c sql.Collation) reading {
+	return reading{typ: asText.typ, fetch: asText.fetch, collation: c}
+}
 
 var readings = map[string]reading{
 	"int2": asInt, "int4": asInt, "int8": asInt, "oid": asInt,
 	"float4": asFloat, "float8": asFloat, "numeric": asFloat,
 	"text": asText, "varchar": asText, "bpchar": asText, "name": asText, "char": asText,
 	"json": asText, "jsonb": asText, "time": asText,
-	"citext": folded, "uuid": folded,
-	"enum": {typ: column.Text.Type(), fetch: "%s::text", collation: column.Enumerated},
+	"citext": collated(sql.Caseless), "uuid": collated(sql.UUID), "enum": collated(sql.Enumerated),
 	"bool": plain(column.Bool), "bytea": plain(column.Bytes), "interval": plain(column.Interval),
 	"date": plain(column.Date), "timestamp": plain(column.Timestamp), "timestamptz": plain(column.Timestamp),
 }

@@ -14,21 +14,15 @@ import (
 	"errors"
 	"fmt"
 	"strings"
-	"time"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/cardctl/cardctl/framework/fault"
 	"github.com/cardctl/cardctl/framework/query"
+	"github.com/cardctl/cardctl/internal/input/postgres"
 	"github.com/cardctl/cardctl/internal/sqltext"
 )
-
-const connectTimeout = 15 * time.Second
-
-// ErrURL is the error for a URL that cannot be read. It does not repeat the URL,
-// in which a password could then not be told from the rest.
-var ErrURL = errors.New("the PostgreSQL URL is not of the form postgres://USER:PASSWORD@HOST:PORT/DATABASE; write special characters as %40 for @ and %2F for /")
 
 // Session is a connection to a server. It is not safe for concurrent use.
 type Session struct {
@@ -38,21 +32,12 @@ type Session struct {
 
 // Connect opens a session, and learns which tables the server has.
 func Connect(ctx context.Context, url string) (*Session, error) {
-	config, err := pgx.ParseConfig(url)
-	// A stray @ means that part of a password was taken for something else.
-	if err != nil || strings.Contains(config.Host+config.Database, "@") {
-		return nil, ErrURL
-	}
-	if config.ConnectTimeout == 0 {
-		config.ConnectTimeout = connectTimeout
-	}
-	config.DefaultQueryExecMode = pgx.QueryExecModeExec // one round trip, and one statement at a time
-	conn, err := pgx.ConnectConfig(ctx, config)
+	conn, err := postgres.Connect(ctx, url)
 	if err != nil {
-		return nil, fmt.Errorf("PostgreSQL: %w", err)
+		return nil, err
 	}
 	s := &Session{conn: conn}
-	_, err = conn.Exec(ctx, `SET max_parallel_workers_per_gather = 0; SET timezone = 'UTC'; SET client_encoding = 'UTF8'`)
+	_, err = conn.Exec(ctx, `SET max_parallel_workers_per_gather = 0`)
 	if err == nil {
 		err = s.readTables(ctx)
 	}
@@ -64,11 +49,7 @@ func Connect(ctx context.Context, url string) (*Session, error) {
 }
 
 // Close ends the session, and with it the temporary tables.
-func (s *Session) Close() {
-	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
-	defer cancel()
-	_ = s.conn.Close(ctx) // the server cleans up after a lost connection too
-}
+func (s *Session) Close() { postgres.Disconnect(s.conn) }
 
 // Version returns the server's version, such as "15.14".
 func (s *Session) Version() string {
