@@ -131,6 +131,12 @@ func (d *Data) Table(ctx context.Context, name string) (*column.Table, error) {
 	return d.set.Whole(ctx, name)
 }
 
+// Typed reports whether a column is held as text, but has another type on its
+// server, such as uuid or an enum.
+func (d *Data) Typed(ctx context.Context, table, name string) bool {
+	return d.set.Collation(ctx, table, name) != ""
+}
+
 // Stamp returns a text that changes when the named tables' sources do, or the way
 // they are read. It is empty if one of them is the caller's own table.
 func (d *Data) Stamp(ctx context.Context, names ...string) (string, error) {

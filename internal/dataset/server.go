@@ -70,6 +70,12 @@ func (s *Set) outline(ctx context.Context, name string) (catalog.Table, error) {
 	return s.hide(outline), err
 }
 
+// Collation returns a column's collation. A table that cannot be read has none.
+func (s *Set) Collation(ctx context.Context, table, name string) sql.Collation {
+	outline, _ := s.outline(ctx, table)
+	return outline.Collations[name]
+}
+
 // reads lists what a statement's answers need.
 func reads(s *sql.Statement) []*query.Query {
 	queries := []*query.Query{s.Query, s.Input}

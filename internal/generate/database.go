@@ -37,6 +37,7 @@ type field struct {
 	sql      string
 	distinct func() int
 	key      bool // it is joined on, by itself
+	typed    bool // see Options.Typed
 }
 
 // edge is a link in one direction.
@@ -70,6 +71,14 @@ func newDatabase(tables []*column.Table, links []framework.Link, capitals bool) 
 	}
 	db.linked = slices.DeleteFunc(slices.Clone(db.filled), func(t *table) bool { return len(t.edges) == 0 })
 	return db
+}
+
+func (db *database) markTyped(typed func(table, column string) bool) {
+	for _, t := range db.filled {
+		for i, f := range t.fields {
+			f.typed = typed != nil && typed(t.Name, t.Fields[i].Name)
+		}
+	}
 }
 
 func (db *database) newTable(data *column.Table) *table {

@@ -63,7 +63,7 @@ func (d *draft) predicate(r *relation, c *field) string {
 		return name + " IS NULL"
 	case literal(v) == "" || c.Nulls.Count() > 0 && d.chance(0.1):
 		return name + " IS NOT NULL"
-	case kind == column.Text && !sharp && d.chance(0.7) || kind == column.Text && d.chance(0.1):
+	case kind == column.Text && !c.typed && (!sharp && d.chance(0.7) || d.chance(0.1)):
 		return d.like(name, v)
 	case ordered && (!exact || !sharp || d.chance(0.7/float64(1+d.tight))):
 		return d.interval(name, c, v)
