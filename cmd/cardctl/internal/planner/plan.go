@@ -10,6 +10,7 @@ import (
 type Node struct {
 	Type     string  `json:"Node Type"`
 	Join     string  `json:"Join Type"`
+	Role     string  `json:"Parent Relationship"`
 	Table    string  `json:"Relation Name"`
 	Alias    string  `json:"Alias"`
 	Rows     float64 `json:"Plan Rows"` // expected, each time that the node runs

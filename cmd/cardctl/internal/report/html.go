@@ -64,7 +64,7 @@ func (r Report) WriteHTML(w io.Writer) error {
 	if err != nil {
 		return err
 	}
-	p := page{Style: template.CSS(pageStyle), Notes: r.Notes, Unpaired: r.Unpaired, Confidence: ui.Percent(r.Confidence), ByBudget: []*chart{
+	p := page{Style: Style(), Notes: r.Notes, Unpaired: r.Unpaired, Confidence: ui.Percent(r.Confidence), ByBudget: []*chart{
 		r.byBudget("Median", func(l score.Line) *float64 { return l.P50 }),
 		r.byBudget("90th percentile", func(l score.Line) *float64 { return l.P90 }),
 		r.byBudget("99th percentile", func(l score.Line) *float64 { return l.P99 }),
@@ -157,3 +157,6 @@ func (r Report) worst(s score.Series) []pageQuery {
 	}
 	return append(worst, failed[:min(mostFailed, len(failed))]...)
 }
+
+// Style returns the style sheet that all of cardctl's pages share.
+func Style() template.CSS { return template.CSS(pageStyle) }
