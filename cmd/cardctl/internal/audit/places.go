@@ -99,6 +99,18 @@ func rewritten(block *query.Query) query.Set {
 	return set
 }
 
+// invented returns the derived relations that the user has not named. They stand
+// for set operations and correlated subqueries, which the planner joins and groups
+// in its own way.
+func invented(block *query.Query) (set query.Set) {
+	for rel, r := range block.From {
+		if r.Table == "" && r.Alias == "" {
+			set |= query.SetOf(rel)
+		}
+	}
+	return set
+}
+
 // measureBlock adds the places of one query block.
 func (a *auditor) measureBlock(ctx context.Context, q *Query, block *query.Query, top bool, whole plan) error {
 	if len(block.From) == 0 {
@@ -117,8 +129,8 @@ func (a *auditor) measureBlock(ctx context.Context, q *Query, block *query.Query
 			continue // its own block has the same rows
 		case set.Len() == 1:
 			p.Kind, p.What = Scan, describeScan(sub)
-		case set&rewritten(block) == 0:
-		case top && whole.original && set == everything(block):
+		case set&(rewritten(block)|invented(block)) == 0:
+		case top && whole.original && invented(block) == 0 && set == everything(block):
 			planned = new(whole.joined())
 		default:
 			q.note("the join of " + p.What + " is not judged: the planner reads its subquery in another form")
@@ -128,7 +140,11 @@ func (a *auditor) measureBlock(ctx context.Context, q *Query, block *query.Query
 			return err
 		}
 	}
-	if !block.Distinct || len(block.Select) == 0 || rewritten(block) != 0 {
+	if !block.Distinct || len(block.Select) == 0 {
+		return nil
+	}
+	if rewritten(block)|invented(block) != 0 {
+		q.note("a grouping is not judged: the planner reads its input in another form")
 		return nil
 	}
 	groups := &query.Query{From: block.From, Where: block.Where, Select: block.Select, Distinct: true}
@@ -148,9 +164,17 @@ func (a *auditor) add(ctx context.Context, q *Query, p *Place, sub *query.Query,
 	if planned != nil {
 		p.Planner = *planned
 	}
-	p.Factor, p.Finding = p.factor(), a.wrong(p.Gap)
+	p.Factor, p.Finding = p.factor(), a.wrong(p.Gap) && !floored(q, p)
 	q.Places = append(q.Places, p)
 	return nil
+}
+
+// floored reports whether p is too high only because an input is empty, where the
+// planner must expect a row.
+func floored(q *Query, p *Place) bool {
+	return p.Planner > p.High && slices.ContainsFunc(q.Places, func(below *Place) bool {
+		return below.block == p.block && below.set.Within(p.set) && below.Planner <= 1 && below.Estimate < 1
+	})
 }
 
 func names(block *query.Query, set query.Set) string {
