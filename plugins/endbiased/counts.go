@@ -99,7 +99,7 @@ func (b *builder) buildWithCounts(ctx context.Context, req framework.BuildReques
 		slices.Sort(rows)
 		rosters[p.Table] = rows
 	}
-	return b.method.synopsisOf(ctx, req.Budget, tallies, rosters)
+	return b.synopsisOf(ctx, req.Budget, tallies, rosters)
 }
 
 // synopsisOf keeps the counts, and samples them within what they leave of the budget.

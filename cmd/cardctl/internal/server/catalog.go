@@ -37,7 +37,7 @@ func (v *version) release() {
 // load verifies and loads the arms, so that no request meets one that cannot answer.
 func (v *version) load(ctx context.Context, design live.Design) error {
 	if _, err := v.Entries(""); err != nil && slices.Equal(design.Arms, []string{""}) {
-		return nil //nolint:nilerr // there is no default, so requests must name their estimator
+		return nil // there is no default, so requests must name their estimator
 	}
 	v.design.Weights = design.Weights
 	for _, name := range design.Arms {
