@@ -218,11 +218,11 @@ func (f *flow) heedHistograms(r *relation, s *selected) {
 	if len(f.entries) == 0 || len(f.entries) > fewRows || f.anchor == nil || f.doubt.inexact {
 		return
 	}
-	spread := 2.0 // the variance of the log of the histograms' error
-	if s.only {
-		spread = 0.5
-	}
 	total := f.sum()
+	spread := 2.0 // the variance of the log of the histograms' error
+	if s.only || f.anchor.total < total.rows/2 {
+		spread = 0.3 // one histogram says so, with no need of independence
+	}
 	if ratio := max(total.sure, s.independent(r)*r.total) / total.rows; ratio < 1 {
 		for i := range f.entries {
 			f.entries[i].y = math.Pow(ratio, 1/(1+spread*float64(len(f.entries))))

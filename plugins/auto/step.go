@@ -185,10 +185,14 @@ func (w *walks) advance(n *node) error {
 		}
 	} else if len(resolved) > 0 {
 		w.keep(shares, w.matchRate(n, n.closers)/w.matchRate(n, unresolved))
-		w.flow.doubt.guessed += 0.25 // the samples of a cycle's relations are not independent
+		w.flow.doubt.guessed += cycleDoubt
 	}
 	return nil
 }
+
+// cycleDoubt is the share of a cycle's estimate that counts as guessed. Rows that
+// close a cycle share keys, and so tend to be sampled together.
+const cycleDoubt = 0.6
 
 // unpreparedSlack is the factor by which an estimate from the counts of distinct
 // values alone may be off.
