@@ -75,6 +75,10 @@ func TestAuditFixesLowerTheError(t *testing.T) {
 	if len(report.Findings) != len(queries) || !slices.IsSortedFunc(report.Findings, func(p, q *audit.Place) int { return int(q.Factor - p.Factor) }) {
 		t.Errorf("got %d findings, want one for each query and the worst first", len(report.Findings))
 	}
+	pairs := `SELECT * FROM parts a JOIN parts b USING (x) WHERE a.x = 3 AND a.y = 3 AND b.y = 3`
+	if worst := u.audited(db, []string{pairs}).Findings[0]; worst.Kind != audit.Join || worst.Remedy != audit.Inherited {
+		t.Errorf("for a join that its scans' fixes put right, got %+v", worst)
+	}
 	if db.Int(t, "SELECT count(*) FROM pg_statistic_ext") != 0 {
 		t.Error("the audit has applied a fix")
 	}
@@ -89,7 +93,7 @@ func TestAuditFixesLowerTheError(t *testing.T) {
 			t.Error("the fixes have not put it right")
 		}
 	}
-	if again := u.audited(db, queries); len(again.Findings)+len(again.Fixes) > 0 {
+	if again := u.audited(db, append(queries, pairs)); len(again.Findings)+len(again.Fixes) > 0 {
 		t.Errorf("after the fixes, got %+v and %q", again.Findings, again.Fixes)
 	}
 }
@@ -133,6 +137,7 @@ func TestAuditRaisesNoFalseAlarm(t *testing.T) {
 	}
 	var queries []string
 	for text, node := range map[string]string{
+		"SELECT id FROM a WHERE id IN (SELECT a FROM b WHERE kind < 5)":                       `"Join Type"`,
 		"SELECT * FROM b WHERE kind = 3":                                                      `"Parallel Aware": true`,
 		"SELECT kind, COUNT(*) FROM b GROUP BY kind":                                          `"Partial Mode": "Partial"`,
 		"SELECT COUNT(*) FROM a JOIN b ON b.a = a.id WHERE a.id <= 40":                        `"Index Cond": "(a = a.id)"`,

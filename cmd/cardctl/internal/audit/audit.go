@@ -168,10 +168,8 @@ func (a *auditor) audit(ctx context.Context, q *Query) error {
 	if err != nil {
 		return err
 	}
-	for block := range s.Input().Walk {
-		if err := a.measureBlock(ctx, q, block, block == s.Input(), plan); err != nil {
-			return err
-		}
+	if err := a.measureTree(ctx, q, s.Input(), setting{plan: plan, top: true}); err != nil {
+		return err
 	}
 	for _, p := range q.Places {
 		if !p.Finding {

@@ -26,7 +26,8 @@ func (p *Place) advise(r Remedy, format string, args ...any) {
 
 // diagnose gives a finding its remedy. Only the top block can be hinted.
 func (a *auditor) diagnose(ctx context.Context, q *Query, p *Place, top bool) (err error) {
-	if source := a.inherits(q, p); source != nil {
+	source, whole := a.inherits(q, p)
+	if whole {
 		p.advise(Inherited, "The error comes from the %s of %s.", source.Kind, source.What)
 		return nil
 	}
@@ -47,29 +48,46 @@ func (a *auditor) diagnose(ctx context.Context, q *Query, p *Place, top bool) (e
 		err = a.diagnoseJoin(ctx, p)
 	}
 	if refused(err) {
-		p.Advice += " Its cause could not be tested: " + err.Error()
-		return nil
+		p.Advice, err = p.Advice+" Its cause could not be tested: "+err.Error()+".", nil
+	}
+	// A condition on one input may be implied for the others, and its fix with it.
+	if source != nil && p.Remedy != ByStatistics && slices.ContainsFunc(q.Places, func(below *Place) bool {
+		set := below.feeds(p.block)
+		return below.Remedy == ByStatistics && set != 0 && set.Within(p.set)
+	}) {
+		p.advise(Inherited, "Some or all of the error comes from the %s of %s. Apply the fixes, and audit again.", source.Kind, source.What)
 	}
 	return err
 }
 
-// inherits returns the finding below p that accounts for its error, if any does.
-func (a *auditor) inherits(q *Query, p *Place) (source *Place) {
+// inherits returns the worst finding among p's inputs that errs in the same
+// direction, and whether the inputs account for the whole of p's error.
+func (a *auditor) inherits(q *Query, p *Place) (source *Place, whole bool) {
 	var covered query.Set
 	carried := 1.0
 	for _, below := range slices.Backward(q.Places) { // the largest inputs first
-		if below.block != p.block || below == p || below.Kind == Group || !below.set.Within(p.set&^covered) {
+		set := below.feeds(p.block)
+		if below == p || set == 0 || !set.Within(p.set&^covered) {
 			continue
 		}
-		covered, carried = covered|below.set, carried*below.excess()
-		if below.Finding && (source == nil || below.Factor > source.Factor) {
+		covered, carried = covered|set, carried*below.excess()
+		if below.Finding && (below.excess() > 1) == (p.excess() > 1) && (source == nil || below.Factor > source.Factor) {
 			source = below
 		}
 	}
-	if source == nil || qError(p.excess()/carried) >= max(a.MinFactor, gain) || (source.excess() > 1) != (p.excess() > 1) {
-		return nil
+	return source, source != nil && qError(p.excess()/carried) < max(a.MinFactor, gain)
+}
+
+// feeds returns the relations of a block whose rows a place gives.
+func (p *Place) feeds(block *query.Query) query.Set {
+	if p.block == block && p.Kind != Group {
+		return p.set
 	}
-	return source
+	rel := slices.IndexFunc(block.From, func(r query.Relation) bool { return len(r.Union) == 1 && r.Union[0] == p.block })
+	if rel < 0 || p.set != everything(p.block) || p.block.Distinct != (p.Kind == Group) {
+		return 0
+	}
+	return query.SetOf(rel)
 }
 
 // table returns the statistics of a stored table, or nil if it can have none.

@@ -90,7 +90,7 @@ func (f *fixes) listTogether(c count, entries float64) (statements []string) {
 		tables = []string{qualified(c.st.Schema, c.st.Name)}
 	}
 	for _, table := range tables {
-		statements = append(statements, f.create(c, table, "dependencies, mcv", 1.2*entries)...)
+		statements = append(statements, f.create(c, table, "dependencies, mcv", entries)...)
 	}
 	return append(statements, f.analyze(c.st)...)
 }

@@ -111,27 +111,53 @@ func invented(block *query.Query) (set query.Set) {
 	return set
 }
 
-// measureBlock adds the places of one query block.
-func (a *auditor) measureBlock(ctx context.Context, q *Query, block *query.Query, top bool, whole plan) error {
+// setting is where a block stands in its statement.
+type setting struct {
+	plan
+	top        bool
+	correlated bool // the planner runs it for each outer row, and never groups it
+}
+
+func has(node *planner.Node, kind string) bool {
+	return node.Type == kind || slices.ContainsFunc(node.Children, func(child *planner.Node) bool { return has(child, kind) })
+}
+
+// measureTree adds the places of a block's subqueries, and then its own.
+func (a *auditor) measureTree(ctx context.Context, q *Query, block *query.Query, at setting) error {
+	for rel, r := range block.From {
+		for _, inner := range r.Union {
+			if err := a.measureTree(ctx, q, inner, setting{plan: at.plan, correlated: invented(block).Has(rel) && r.Join == query.Left}); err != nil {
+				return err
+			}
+		}
+	}
+	return a.measureBlock(ctx, q, block, at)
+}
+
+func (a *auditor) measureBlock(ctx context.Context, q *Query, block *query.Query, at setting) error {
 	if len(block.From) == 0 {
 		return nil
 	}
-	sets, err := a.steps(block, whole)
+	sets, err := a.steps(block, at.plan)
 	if err != nil {
 		return err
+	}
+	foreign := invented(block)
+	if has(at.Node, "SetOp") { // INTERSECT and EXCEPT are bound as joins
+		foreign |= block.Relations(query.Semi, query.Anti)
 	}
 	for _, set := range sets {
 		sub := block.Subplan(set)
 		p := &Place{Query: q.Name, Kind: Join, What: names(block, set), block: block, set: set}
 		var planned *float64
 		switch {
-		case set.Len() == 1 && sub.From[0].Table == "" && len(sub.Where) == 0:
-			continue // its own block has the same rows
+		case set.Len() == 1 && sub.From[0].Table == "" && (len(sub.Where) == 0 || set&foreign != 0 && len(block.From) > 1):
+			continue // a subquery has places of its own
 		case set.Len() == 1:
 			p.Kind, p.What = Scan, describeScan(sub)
-		case set&(rewritten(block)|invented(block)) == 0:
-		case top && whole.original && invented(block) == 0 && set == everything(block):
-			planned = new(whole.joined())
+		case set&(rewritten(block)|foreign) == 0:
+		case at.top && at.original && foreign == 0 && set == everything(block):
+			planned = new(at.joined())
 		default:
 			q.note("the join of " + p.What + " is not judged: the planner reads its subquery in another form")
 			continue
@@ -140,10 +166,10 @@ func (a *auditor) measureBlock(ctx context.Context, q *Query, block *query.Query
 			return err
 		}
 	}
-	if !block.Distinct || len(block.Select) == 0 {
+	if !block.Distinct || len(block.Select) == 0 || at.correlated {
 		return nil
 	}
-	if rewritten(block)|invented(block) != 0 {
+	if rewritten(block)|foreign != 0 {
 		q.note("a grouping is not judged: the planner reads its input in another form")
 		return nil
 	}
@@ -186,6 +212,9 @@ func names(block *query.Query, set query.Set) string {
 }
 
 func describeScan(scan *query.Query) string {
+	if invented(scan) != 0 {
+		return "the groups that pass HAVING"
+	}
 	if len(scan.Where) == 0 {
 		return scan.Name(0)
 	}

@@ -85,7 +85,7 @@ func (r *Report) Print(w io.Writer, style ui.Style) {
 		fmt.Fprintln(w, ui.Printable(fmt.Sprintf("%3d. %s: the %s of %s is %s.\n     %s", i+1, p.Query, p.Kind, p.What, p.Verdict(), p.Advice)))
 	}
 	if len(r.Fixes) > 0 {
-		fmt.Fprintf(w, "\n%s\n%s\n", style.Dim("-- Fixes. None has been applied."), ui.Printable(strings.Join(r.Fixes, "\n")))
+		fmt.Fprintf(w, "\n%s\n%s\n", style.Dim("-- Fixes. None has been applied. Audit again after them: they can move other estimates too."), ui.Printable(strings.Join(r.Fixes, "\n")))
 	}
 	for _, q := range r.Queries {
 		if q.Hints != "" {

@@ -106,7 +106,7 @@ func (a *auditor) diagnoseCorrelation(ctx context.Context, p *Place, st *planner
 		return nil
 	}
 	// A list must hold every combination, unless the filter asks for a common one.
-	needed := c.Estimate
+	needed := min(c.High, 1.2*c.Estimate)
 	if !slices.ContainsFunc(filter.Where, func(e *expr.Expr) bool { return e.Op != expr.Eq }) && together.excess() < 1 {
 		needed = min(needed, rows/max(together.Low, 1))
 	}
