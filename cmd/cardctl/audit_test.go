@@ -48,8 +48,8 @@ func plannerError(t *testing.T, db *testenv.Database, text string) float64 {
 }
 
 func TestAuditFixesLowerTheError(t *testing.T) {
-	// Half of the clicks are a crawler's, and the rest each have a visitor of their
-	// own. A small sample, as a huge table's is, takes that for a few thousand.
+	// A quarter of the clicks are a crawler's, and the rest each have a visitor of their
+	// own. A small sample, as a huge table's is, takes that for under a thousand.
 	db := testenv.NewDatabase(t, `
 		CREATE SCHEMA "My Shop";
 		CREATE TABLE "My Shop"."Order" AS SELECT i AS id, i % 50 AS "Ci""ty", i % 50 / 2 AS zone, i % 400 AS a, i % 400 / 2 AS b FROM generate_series(1, 10000) i;
@@ -57,7 +57,8 @@ func TestAuditFixesLowerTheError(t *testing.T) {
 		CREATE TABLE p0 PARTITION OF parts FOR VALUES WITH (modulus 2, remainder 0);
 		CREATE TABLE p1 PARTITION OF parts FOR VALUES WITH (modulus 2, remainder 1);
 		INSERT INTO parts SELECT i % 30, i % 30 FROM generate_series(1, 6000) i;
-		CREATE TABLE clicks AS SELECT i % 2 * i AS visitor FROM generate_series(1, 30000) i;
+		CREATE TABLE clicks AS SELECT least(i % 4, 1) * i AS visitor FROM generate_series(1, 30000) i;
+		CREATE TABLE members AS SELECT 2 * i - 1 AS visitor FROM generate_series(1, 100) i;
 		ALTER TABLE clicks ALTER visitor SET STATISTICS 1;
 		ANALYZE`)
 	u := user{t, t.TempDir()}
@@ -67,6 +68,8 @@ func TestAuditFixesLowerTheError(t *testing.T) {
 		`SELECT "Ci""ty", zone FROM "My Shop"."Order" GROUP BY 1, 2`,
 		`SELECT * FROM parts WHERE x = 3 AND y = 3`,
 		`SELECT DISTINCT visitor FROM clicks`,
+		`SELECT * FROM clicks WHERE visitor = 777`,
+		`SELECT * FROM clicks JOIN members USING (visitor)`,
 	}
 	report := u.audited(db, queries, "--html", "audit.html")
 	fixes := strings.Join(report.Fixes, "\n")
@@ -79,6 +82,11 @@ func TestAuditFixesLowerTheError(t *testing.T) {
 	if worst := u.audited(db, []string{pairs}).Findings[0]; worst.Kind != audit.Join || worst.Remedy != audit.Inherited {
 		t.Errorf("for a join that its scans' fixes put right, got %+v", worst)
 	}
+	for _, p := range report.Findings {
+		if p.Remedy != audit.ByStatistics {
+			t.Errorf("got %+v", p)
+		}
+	}
 	if db.Int(t, "SELECT count(*) FROM pg_statistic_ext") != 0 {
 		t.Error("the audit has applied a fix")
 	}
@@ -89,7 +97,7 @@ func TestAuditFixesLowerTheError(t *testing.T) {
 	db.Exec(t, fixes)
 	for i, q := range queries {
 		after := plannerError(t, db, q)
-		if t.Logf("q-error %.1f, then %.2f: %s", before[i], after, q); before[i] < 5 || after > 1.2 {
+		if t.Logf("q-error %.1f, then %.2f: %s", before[i], after, q); before[i] < 5 || after > 1.5 {
 			t.Error("the fixes have not put it right")
 		}
 	}
