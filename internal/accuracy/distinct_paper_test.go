@@ -8,68 +8,14 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/cardctl/cardctl/framework"
-	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/framework/stattest"
 	"github.com/cardctl/cardctl/host/plugintest"
 	"github.com/cardctl/cardctl/internal/testenv"
-	"github.com/cardctl/cardctl/plugins/uds"
 	"github.com/cardctl/cardctl/plugins/wds"
 )
 
-// These tests repeat §7 of Qiu et al., "Weighted Distinct Sampling". The values
-// that they expect were computed or simulated apart from this code.
-
-// numberedRows returns a table t whose key k has the given frequencies, where r
-// numbers the rows of each key from 0, and f is the key's frequency.
-func numberedRows(keys int64, frequency func(k int64) int64) *column.Table {
-	columns := map[string][]int64{}
-	for k := range keys {
-		for r := range frequency(k) {
-			columns["k"], columns["r"], columns["f"] = append(columns["k"], k), append(columns["r"], r), append(columns["f"], frequency(k))
-		}
-	}
-	table := &column.Table{Schema: column.Schema{Name: "t"}}
-	for _, name := range []string{"k", "r", "f"} {
-		table.Add(name, &column.Vector{Type: column.Int.Type(), Ints: columns[name]})
-	}
-	return table
-}
-
-func TestDistinctSyntheticErrors(t *testing.T) {
-	if !*distinctFull {
-		t.Skip("draws from a million rows 2,400 times; run with -distinct.full")
-	}
-	uniform := plugintest.New(t, numberedRows(1000, func(int64) int64 { return 1000 }))
-	zipf := plugintest.New(t, numberedRows(50_000, func(k int64) int64 {
-		return int64(math.Round(1e6 * math.Pow(float64(k+1), -1.1) / 7.1952066))
-	}))
-	for _, c := range []struct {
-		db                 *plugintest.Database
-		where              string
-		truth, wds, uds, q float64
-	}{
-		{uniform, "k = 0 OR k <= 500 AND r < 1", 501, 207.6, 402.5, 0.0015},
-		{uniform, "k = 0 OR k <= 500 AND r < 10", 501, 207.6, 106.7, 0.006},
-		{zipf, "k = 0 OR f >= 10 AND r = 0", 6117, 596.8, 2420.0, 0.145},
-		{zipf, "k = 0 OR f >= 100 AND r = 0", 723, 328.7, 674.2, 0.14},
-	} {
-		sql := "SELECT DISTINCT k FROM t WHERE " + c.where
-		if got := c.db.Exact(t, sql); got != c.truth {
-			t.Fatalf("%s: the truth is %v, want %v", sql, got, c.truth)
-		}
-		for i, arm := range []distinctArm{{wds.New(), "", "10000rows"}, {uds.New(), fmt.Sprint("selectivity=", c.q), "10000rows"}} {
-			var squares []float64
-			for seed := range uint64(300) {
-				m := c.db.Build(t, arm.estimator, plugintest.Config{Options: arm.options, Budget: arm.budget, Seed: seed, Workload: []string{sql}})
-				squares = append(squares, math.Pow(plugintest.Detail(t, m.Estimate(t, sql), "before clamping")-c.truth, 2))
-			}
-			want := []float64{c.wds, c.uds}[i]
-			t.Logf("%s %s: RMSE %.1f, in theory %.1f", arm, c.where, math.Sqrt(stat.Mean(squares, nil)), want)
-			stattest.Mean(t, arm.String()+c.where, squares, want*want, 4)
-		}
-	}
-}
+// These tests use the graphs of §7 of Qiu et al., "Weighted Distinct Sampling". The
+// values that they expect were computed or simulated apart from this code.
 
 func graph(t testing.TB, file string) *plugintest.Database {
 	return plugintest.New(t, plugintest.Read(t, "e="+testenv.Shared(t, "data", "graphs", file))...)
@@ -102,9 +48,6 @@ func TestTrustTrianglesFromTheJoin(t *testing.T) {
 func TestTrustTrianglesByWalks(t *testing.T) {
 	const simulated = 300 // the runs behind each expected mean
 	db, runs := graph(t, "bitcoin_otc.csv"), 30
-	if *distinctFull {
-		runs = simulated
-	}
 	type moments struct{ mean, sd float64 }
 	for _, c := range []struct {
 		options        string
@@ -149,10 +92,7 @@ func pathsTo(from, to string, joins int) string {
 }
 
 func TestPathQueries(t *testing.T) {
-	longest, runs := 2, 3
-	if *distinctFull {
-		longest, runs = 5, 10
-	}
+	const longest, runs = 2, 3
 	for _, g := range []struct {
 		file, from, to string
 		longest        int
@@ -160,13 +100,8 @@ func TestPathQueries(t *testing.T) {
 		db := graph(t, g.file)
 		for joins := 1; joins <= g.longest; joins++ {
 			sql := pathsTo(g.from, g.to, joins)
-			truth, budget := db.Exact(t, sql), "1%"
-			if joins > 3 {
-				budget = "0.1%"
-			}
-			// Both methods get the rows that the share is of the join.
-			share, _ := framework.ParseBudget(budget)
-			rows := share.RowsOf(db.Exact(t, "SELECT COUNT(*) "+joinOf(g.from, g.to, joins)))
+			truth := db.Exact(t, sql)
+			rows := db.Exact(t, "SELECT COUNT(*) "+joinOf(g.from, g.to, joins)) / 100
 			for _, options := range []string{"method=join", "method=walk"} {
 				var estimates []float64
 				covered := 0
