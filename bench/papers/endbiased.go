@@ -90,11 +90,12 @@ func summaries(words int, methods ...string) (arms []arm) {
 }
 
 // tableOne is Table 1. New tables and sketches cost far more than samples do, so
-// ten pairs of tables serve all runs, and each gets one sketch.
+// a pair of tables serves ten runs, and gets one sketch.
 func tableOne(l *lab) ([]*table, error) {
 	t := newTable("Table 1, with the paper's figures in brackets: estimate over truth, and the RMS relative error in percent.",
 		"α", "5th percentile", "Mean", "95th percentile", "Error", "Sketch: mean", "Sketch: error")
-	reuse, arms := max(1, l.runs/10), summaries(max(204, l.scaled(paperMemory)), "end-biased", "sketch")
+	const reuse = 10
+	arms := summaries(max(204, l.scaled(paperMemory)), "end-biased", "sketch")
 	arms[1].every = reuse
 	for _, row := range []struct {
 		zipfPair

@@ -124,7 +124,7 @@ func (s surveyTables) atFractions(spec string) surveyTables {
 
 // sequentialSampling is Tables 4 and 5, which join a fixed share of each table. The
 // error is set so low that no rule stops earlier. A sample of supplier cannot decide
-// SJ7's NOT IN, which removes under one row in 1,000, so it is left out.
+// SJ7's NOT IN, which removes about one row in 1,000, so it is left out.
 func sequentialSampling(l *lab) ([]*table, error) {
 	w, err := l.tpch(l.scale)
 	if err != nil {
