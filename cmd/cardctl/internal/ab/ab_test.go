@@ -185,7 +185,7 @@ func TestKinds(t *testing.T) {
 		"SELECT * FROM visits WHERE age IN (SELECT who FROM visits)":                     {Kind: "semijoin", Joins: 1},
 		"SELECT * FROM visits a WHERE NOT EXISTS (SELECT FROM visits WHERE who = a.age)": {Kind: "antijoin", Joins: 1},
 	} {
-		if kind, joins := classify(must(visits(t).Prepare(t.Context(), text)).Input()); kind != want.Kind || joins != want.Joins {
+		if kind, joins := score.Classify(must(visits(t).Prepare(t.Context(), text)).Input()); kind != want.Kind || joins != want.Joins {
 			t.Errorf("%s is %s with %d joins", text, kind, joins)
 		}
 	}
