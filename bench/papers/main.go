@@ -33,7 +33,7 @@ var experiments = []experiment{
 	{"wds-triangles", size{30, 1}, trustTriangles},
 	{"wds-paths", size{10, 1}, paths},
 	{"endbiased-table1", size{20, 1}, tableOne},
-	{"endbiased-memory", size{40, 0.05}, memorySweep},
+	{"endbiased-memory", size{6, 0.05}, memorySweep},
 	{"endbiased-correlation", size{20, 0.05}, correlationSweep},
 	{"antijoin-sensitivity", size{10, 0.01}, sensitivity},
 	{"antijoin-tpch", size{3, 0.1}, tenPatterns},
