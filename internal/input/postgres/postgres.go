@@ -67,7 +67,7 @@ func (t *Table) Close() {
 	if s := t.session; s != nil {
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		s.fail(errors.New("the PostgreSQL session has been closed"))
+		_ = s.fail(errors.New("the PostgreSQL session has been closed")) // for later reads to return
 	}
 }
 

@@ -46,9 +46,11 @@ func (a *auditor) hintNames(block *query.Query, set query.Set) (list string, ok 
 func (a *auditor) hint(ctx context.Context, q *Query, s *host.Statement) error {
 	block := s.Input()
 	sets, err := block.Subplans(0)
-	if err != nil {
+	if refused(err) {
 		q.note("no hints are given: " + err.Error())
 		return nil
+	} else if err != nil {
+		return err
 	}
 	sets = slices.DeleteFunc(sets, func(set query.Set) bool { return set.Len() < 2 })
 	outcomes, err := a.model.EstimateSubplans(ctx, s, sets, host.EstimateOptions{Confidence: a.Confidence})
