@@ -44,7 +44,7 @@ func (e *evaluator) answer(q *query.Query) (framework.Result, error) {
 func (e *evaluator) result(f *flow) framework.Result {
 	total, d := f.sum(), f.doubt
 	least, most := max(total.sure, f.least), f.most()
-	result := framework.Result{Rows: total.rows, Method: "weighted sample of " + f.name}
+	result := framework.Result{Rows: min(max(total.rows, least), most), Method: "weighted sample of " + f.name}
 	if f.whole && !d.inexact {
 		least, most, result.Method = total.sure, total.sure, "whole tables"
 	} else if least >= most {
@@ -68,7 +68,7 @@ func (e *evaluator) result(f *flow) framework.Result {
 	if d.vacant || total.rows == 0 {
 		// No hit in a sample allows -ln(tail) times the size of one.
 		hits := -math.Log((1 - e.confidence) / 2)
-		result.Interval.Low, hit = 0, hits*max(1, f.hit(), 2*total.rows)
+		result.Interval.Low, hit = 0, hits*max(1, f.hit(), least, d.toHit*total.rows)
 	}
 	if !math.IsInf(reach, 1) {
 		result.Interval.High = result.Rows*math.Exp(reach) + hit

@@ -1,6 +1,7 @@
 package auto_test
 
 import (
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -105,7 +106,11 @@ func TestEveryKindIsCloseAndCovered(t *testing.T) {
 		slices.Sort(errors)
 		slices.Sort(widths)
 		t.Logf("%s: median q-error %.3f, width %.2f, covered %d", name, math.Exp(errors[trials/2]), widths[trials/2], covered)
-		if math.Exp(errors[trials/2]) > 1.25 || widths[trials/2] > 3 {
+		widest := 3.0
+		if name == "cycle" {
+			widest = 4.5 // it allows for rows that are sampled together
+		}
+		if math.Exp(errors[trials/2]) > 1.25 || widths[trials/2] > widest {
 			t.Errorf("%s: the median q-error is %.2f, and the median high/low %.2f", name, math.Exp(errors[trials/2]), widths[trials/2])
 		}
 		stattest.RateAtLeast(t, name+": coverage", covered, trials, 0.95, 4)
@@ -173,6 +178,19 @@ func TestWhatWasNotPreparedIsNamedAndCovered(t *testing.T) {
 		}
 		if truth < got.Interval.Low || truth > got.Interval.High {
 			t.Errorf("%s: %v is outside %+v", sql, truth, *got.Interval)
+		}
+	}
+}
+
+// Rows that were only looked up weigh nothing, so what is certain can exceed the
+// weighted sum. The interval must then start from there, and not close on it.
+func TestAnEstimateThatIsNotExactHasAnInterval(t *testing.T) {
+	db := forum(t)
+	const sql = "SELECT * FROM posts JOIN awards ON winner = author JOIN users ON id = author WHERE age = %d AND senior = 1"
+	m := db.Build(t, auto.New(), plugintest.Config{Budget: "2%", Workload: []string{fmt.Sprintf(sql, 0)}})
+	for age := 18; age < 68; age++ {
+		if got := m.Estimate(t, fmt.Sprintf(sql, age)); !got.Exact && got.Interval.High <= got.Rows {
+			t.Errorf("age %d: got %v, up to %v", age, got.Rows, got.Interval.High)
 		}
 	}
 }

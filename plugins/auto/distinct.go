@@ -39,6 +39,9 @@ func (b *block) distinct(n need) (*relation, error) {
 	if m.uniform && p.byBucket != nil {
 		r.least = r.most()
 	}
+	if passing := float64(max(1, len(rows.entries))); !m.uniform && !rows.whole {
+		r.doubt.noise += 4 / (passing * passing) // a handful of rows cannot show how they cluster
+	}
 	for _, child := range onKey {
 		if err := b.join(&r.flow, child, g.port, true, false); err != nil {
 			return nil, err

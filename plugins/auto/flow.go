@@ -50,7 +50,9 @@ type doubt struct {
 	guessed float64 // the share of the answer that rests on a model, not on passing rows
 	slack   float64 // the log of the factor by which assumptions may be off; may be +Inf
 	vacant  bool    // at some step nothing passed, so the answer may well be 0
-	notes   []note
+	// toHit is then the factor from the estimate to what one passing row would have given.
+	toHit float64
+	notes []note
 }
 
 // note is a warning, or with a name a line of the explanation.
@@ -58,6 +60,7 @@ type note struct{ name, text string }
 
 func (d *doubt) add(other doubt) {
 	d.inexact, d.vacant = d.inexact || other.inexact, d.vacant || other.vacant
+	d.toHit = max(d.toHit, other.toHit)
 	d.noise += other.noise
 	d.guessed += other.guessed
 	d.slack = math.Hypot(d.slack, other.slack)
@@ -104,7 +107,10 @@ func (f *flow) soften(chance float64) {
 	if mass > f.total { // the entries stand for rows of a join that is larger than the table
 		hit = max(hit, squares/mass)
 	}
-	f.scale(min(chance, hit/2/max(1, mass)))
+	hit /= max(1, mass)
+	chance = max(min(chance, hit/2), 1e-300)
+	f.scale(chance)
+	f.doubt.toHit = max(f.doubt.toHit, hit/chance)
 	f.doubt.vacant, f.anchor, f.dangling = true, nil, nil
 }
 
@@ -130,8 +136,8 @@ func (r ratio) estimate(s stratum) (rows, variance float64) {
 func (f *flow) sum() sum {
 	var total sum
 	var strata [2]ratio // the rows with a partner, and those without
-	var ys, passing float64
-	for i := 0; i < len(f.entries); passing++ {
+	var ys, squares float64
+	for i := 0; i < len(f.entries); {
 		var e entry
 		e, i = mergeRow(f.entries, i)
 		row, y := e.row, e.y
@@ -143,11 +149,11 @@ func (f *flow) sum() sum {
 		s.weighted += f.weight[row] * y
 		s.linear += f.variance[row] * y
 		s.squared += f.variance[row] * y * y
-		ys += y
+		ys, squares = ys+y, squares+y*y
 	}
 	all := ratio{strata[0].weighted + strata[1].weighted, strata[0].linear + strata[1].linear, strata[0].squared + strata[1].squared}
 	total.rows, total.variance = all.estimate(f.all)
-	total.hit = f.hit() * min(1, ys/max(1, passing))
+	total.hit = f.hit() * min(1, squares/max(1e-300, ys))
 	if all.weighted > 0 {
 		total.hit = max(total.hit, all.squared/all.weighted)
 	}
