@@ -122,6 +122,18 @@ func (a *answer) voided() bool {
 	return a.innerNulls || nulls > 0 && len(a.Filters) == 0
 }
 
+// allowForAllOrNone widens the interval of a subquery that reads nothing of the
+// outer row. One inner row that the sample has missed then matches them all.
+func (a *answer) allowForAllOrNone() {
+	if a.distinct() || len(a.Keys)+len(a.Residual) > 0 || a.innerTable.Whole() || a.unseen() == 0 {
+		return
+	}
+	a.warn("no sampled row of %s passes a subquery that does not refer to %s, so the answer is either all of its rows or none", a.inner, a.outer)
+	if a.Interval != nil {
+		a.Interval = &framework.Interval{High: max(a.Rows, a.scaled(a.passed()).High)}
+	}
+}
+
 // allowForNulls allows for a NULL in the subquery of a NOT IN that the sample has
 // missed. One is enough to empty the answer.
 func (a *answer) allowForNulls() {

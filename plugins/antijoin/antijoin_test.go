@@ -77,6 +77,7 @@ var forms = map[string]string{
 	"not in":        "SELECT * FROM customers WHERE age < 60 AND id NOT IN (SELECT customer FROM orders WHERE total > 200)",
 	"outer nulls":   "SELECT * FROM customers WHERE referrer NOT IN (SELECT customer FROM orders)",
 	"left join":     "SELECT * FROM customers LEFT JOIN orders ON customer = id WHERE customer IS NULL",
+	"left, no key":  "SELECT * FROM customers LEFT JOIN orders ON customer = id WHERE number IS NULL AND age < 70",
 	"semijoin":      "SELECT * FROM customers WHERE id IN (SELECT customer FROM orders WHERE total < 500)",
 	"foreign key":   "SELECT * FROM orders WHERE NOT EXISTS (SELECT 1 FROM customers WHERE id = customer AND age < 70)",
 	"filtered key":  idle("customer < 500"),
@@ -324,6 +325,19 @@ func TestEmptyTables(t *testing.T) {
 			if got := m.Estimate(t, sql); got.Rows != db.Exact(t, sql) {
 				t.Errorf("%s, %s: %+v", method, sql, got)
 			}
+		}
+	}
+}
+
+func TestAMissedRowMayDecideAnUncorrelatedSubquery(t *testing.T) {
+	db := shop(t, 2000)
+	m := db.Build(t, New(), plugintest.Config{Budget: "5%", Workload: training})
+	for _, sql := range []string{
+		"SELECT * FROM customers WHERE NOT EXISTS (SELECT 1 FROM orders WHERE number = 177)",
+		"SELECT * FROM customers WHERE EXISTS (SELECT 1 FROM orders WHERE number = 177)",
+	} {
+		if got, truth := m.Estimate(t, sql), db.Exact(t, sql); !covers(got, truth) || !warns(got.Warnings, "all of its rows or none") {
+			t.Errorf("%s: %+v in %+v, and the truth is %v", sql, got, *got.Interval, truth)
 		}
 	}
 }

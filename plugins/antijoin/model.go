@@ -2,9 +2,11 @@ package antijoin
 
 import (
 	"context"
+	"slices"
 
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/framework/exec"
+	"github.com/cardctl/cardctl/framework/expr"
 	"github.com/cardctl/cardctl/framework/fault"
 	"github.com/cardctl/cardctl/framework/interval"
 	"github.com/cardctl/cardctl/framework/keys"
@@ -48,6 +50,9 @@ func (m *model) Estimate(ctx context.Context, req framework.Request) (framework.
 	if err != nil {
 		return framework.Result{}, err
 	}
+	if req.Query, err = m.asAntijoin(ctx, req.Query); err != nil {
+		return framework.Result{}, err
+	}
 	s, ok := shapeOf(req.Query)
 	switch {
 	case len(partial) == 0:
@@ -66,6 +71,31 @@ func (m *model) Estimate(ctx context.Context, req framework.Request) (framework.
 	a.confidence, a.explain = req.Confidence, req.Explain
 	err = m.answer(ctx, a)
 	return a.Result, err
+}
+
+// asAntijoin rewrites LEFT JOIN ... WHERE c IS NULL, if the inner table has no NULL
+// in c. The binder can do that only for a column of the join's condition.
+func (m *model) asAntijoin(ctx context.Context, q *query.Query) (*query.Query, error) {
+	if len(q.From) != 2 || q.Distinct || q.From[1].Join != query.Left || q.From[1].Table == "" {
+		return q, nil
+	}
+	inner, err := m.table(ctx, q.From[1].Table)
+	if err != nil {
+		return nil, err
+	}
+	where := slices.DeleteFunc(slices.Clone(q.Where), func(cond *expr.Expr) bool {
+		if cond.Op != expr.IsNull || !query.Reads(cond).Has(1) {
+			return false
+		}
+		nulls, _, known := inner.column(cond.Args[0])
+		return known && nulls == 0
+	})
+	if len(where) == len(q.Where) || query.Reads(where...).Has(1) {
+		return q, nil
+	}
+	anti := &query.Query{From: slices.Clone(q.From), Where: where}
+	anti.From[1].Join = query.Anti
+	return anti, nil
 }
 
 // tablesOf returns the samples that q reads, and one that is not whole for each
@@ -162,6 +192,7 @@ func (m *model) answer(ctx context.Context, a *answer) (err error) {
 	default:
 		err = m.bayes(ctx, a)
 	}
+	a.allowForAllOrNone()
 	a.allowForNulls()
 	return err
 }
