@@ -184,7 +184,11 @@ func (m puppetModel) Estimate(ctx context.Context, req framework.Request) (frame
 type plans struct{}
 
 func (plans) EstimateSubplans(_ context.Context, _ framework.Request, sets []query.Set) ([]framework.Outcome, error) {
-	return []framework.Outcome{{Result: framework.Result{Rows: float64(sets[0])}}}, nil
+	outcomes := make([]framework.Outcome, len(sets))
+	for i, set := range sets {
+		outcomes[i].Result = framework.Result{Rows: float64(set), Method: fmt.Sprint(len(sets))}
+	}
+	return outcomes, nil
 }
 
 type learns struct{}

@@ -192,18 +192,30 @@ func (m *model) Close() error {
 // planner adds EstimateSubplans to a model.
 type planner struct{ m *model }
 
-func (p planner) EstimateSubplans(ctx context.Context, req framework.Request, sets []query.Set) (outcomes []framework.Outcome, err error) {
+// subplansPerTrip bounds the sets of one round trip, so that its deadline suits a
+// query of any width. They share work, so they are more than a batch of queries.
+const subplansPerTrip = 1024
+
+func (p planner) EstimateSubplans(ctx context.Context, req framework.Request, sets []query.Set) ([]framework.Outcome, error) {
 	m := p.m
 	m.inUse.RLock()
 	defer m.inUse.RUnlock()
-	err = m.plugin.twice(ctx, func() error {
-		_, err := m.use(ctx, m.plugin.config.EstimateTimeout, func(ctx context.Context, remote plugin.RemoteModel) (err error) {
-			outcomes, err = remote.EstimateSubplans(ctx, req, sets)
+	all := make([]framework.Outcome, 0, len(sets))
+	for some := range slices.Chunk(sets, subplansPerTrip) {
+		var outcomes []framework.Outcome
+		err := m.plugin.twice(ctx, func() error {
+			_, err := m.use(ctx, m.plugin.config.EstimateTimeout, func(ctx context.Context, remote plugin.RemoteModel) (err error) {
+				outcomes, err = remote.EstimateSubplans(ctx, req, some)
+				return err
+			})
 			return err
 		})
-		return err
-	})
-	return outcomes, err
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, outcomes...)
+	}
+	return all, nil
 }
 
 // learner adds Learn to a model.

@@ -150,6 +150,25 @@ func TestOptionalCallsAreOfferedOnlyIfThePluginHasThem(t *testing.T) {
 	}
 }
 
+func TestManySubplansTakeSeveralTrips(t *testing.T) {
+	t.Parallel()
+	e := must(open(t, helperConfig("good")).Estimator(t.Context()))
+	sets := make([]query.Set, 2*subplansPerTrip+1)
+	for i := range sets {
+		sets[i] = query.Set(i + 1)
+	}
+	m := must(e.Load(t.Context(), doing("plan"))).(framework.SubplanModel)
+	outcomes := must(m.EstimateSubplans(t.Context(), on("t"), sets))
+	if len(outcomes) != len(sets) || outcomes[len(sets)-1].Result.Method != "1" {
+		t.Fatalf("got %d outcomes for %d sets, or the last was not alone in its trip", len(outcomes), len(sets))
+	}
+	for i, o := range outcomes {
+		if o.Result.Rows != float64(sets[i]) {
+			t.Fatalf("set %d got the answer to %v", sets[i], o.Result.Rows)
+		}
+	}
+}
+
 func TestHarmlessFaultsLeaveTheProcessAlone(t *testing.T) {
 	t.Parallel()
 	m := load(t, open(t, helperConfig("good")))
