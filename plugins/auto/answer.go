@@ -50,7 +50,7 @@ func (e *evaluator) result(f *flow) framework.Result {
 	} else if least >= most {
 		result.Method = "exact counts"
 	}
-	if len(f.weight) == 0 {
+	if len(f.weight) == 0 || d.blind && (d.vacant || total.rows == 0) {
 		result.Rows = math.Sqrt(max(1, least) * most) // with no sample, only the bounds are known
 		d.slack = math.Inf(1)
 	}

@@ -17,6 +17,12 @@ func (e *evaluator) evaluate(q *query.Query, n need) (r *relation, err error) {
 	if len(q.From) == 0 {
 		return e.constant(q)
 	}
+	if matched := matchedOnly(q); matched != nil && !n.columns {
+		if r, err = e.evaluate(matched, n); err == nil {
+			r.allowOneMore()
+		}
+		return r, err
+	}
 	b, err := e.block(q)
 	if err != nil {
 		return nil, err
@@ -159,6 +165,28 @@ func (r *relation) cut(w *query.Window) {
 	if len(r.fields) > 0 {
 		r.doubt.assume(unpreparedSlack, fmt.Sprintf("the LIMIT or OFFSET of a subquery over %s was taken to keep rows at random", r.name))
 	}
+}
+
+// matchedOnly turns a Left join into an Inner one if the query's groups come from
+// that relation alone, so that its own sample can count them. That loses at most
+// the one group of the NULL-extended rows. It returns nil for any other query.
+func matchedOnly(q *query.Query) *query.Query {
+	read := query.Reads(q.Select...)
+	if !q.Distinct || q.Window != nil || read.Len() != 1 || !read.Within(q.Relations(query.Left)) {
+		return nil
+	}
+	out := *q
+	out.From = slices.Clone(q.From)
+	r := &out.From[read.First()]
+	out.Where = slices.Concat(q.Where, r.On)
+	r.Join, r.On = query.Inner, nil
+	return &out
+}
+
+// allowOneMore makes room for a row that the result may have besides.
+func (f *flow) allowOneMore() {
+	f.limit = f.most() + 1
+	f.rows, f.peak, f.doubt.inexact = max(0, f.rows)+1, max(1, f.peak), true
 }
 
 // withoutFullJoin rewrites a FULL JOIN b as the union of a LEFT JOIN b and the

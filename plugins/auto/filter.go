@@ -86,7 +86,8 @@ func (s *selected) assume(b *block, count histogram.Count, share float64, conds 
 		share = unmatchedSelectivity
 	}
 	s.guess *= share
-	s.doubt.assume(max(2, min(1/share, 4/math.Sqrt(share)), count.Most/max(1, count.Estimate)/2), fmt.Sprintf(
+	unproven := max(count.Most/max(1, count.Estimate), count.Estimate/max(1, count.Least))
+	s.doubt.assume(max(2, min(1/share, 4/math.Sqrt(share)), unproven/2), fmt.Sprintf(
 		"the build did not keep the column of %s, so its histogram was used, as if independent of the rest; %s",
 		b.query.Format(" AND ", conds...), remedy))
 }
@@ -139,6 +140,10 @@ func (b *block) start(n *node) (flow, error) {
 	if len(n.filters) > 0 {
 		f.least = 0
 	}
+	if r.stored && !r.whole && r.Len() == 0 {
+		f.doubt.blind = true
+		f.doubt.assume(math.Inf(1), fmt.Sprintf("the budget has no room for any row of %s, so only bounds are known; raise --budget", r.name))
+	}
 	if r.stored {
 		f.rows -= float64(r.Len() - passing.Count())
 		f.bound(s)
@@ -161,7 +166,7 @@ func (b *block) start(n *node) (flow, error) {
 	if vacant {
 		f.soften(s.independent(r))
 	}
-	if s.guess < 1 || r.estimated && len(n.filters) > 0 {
+	if s.guess < 1 || s.doubt.inexact || r.estimated && len(n.filters) > 0 {
 		f.scale(s.guess)
 	}
 	f.least = least

@@ -52,6 +52,7 @@ type doubt struct {
 	vacant  bool    // at some step nothing passed, so the answer may well be 0
 	// toHit is then the factor from the estimate to what one passing row would have given.
 	toHit float64
+	blind bool // some table has no sampled row at all
 	notes []note
 }
 
@@ -60,7 +61,7 @@ type note struct{ name, text string }
 
 func (d *doubt) add(other doubt) {
 	d.inexact, d.vacant = d.inexact || other.inexact, d.vacant || other.vacant
-	d.toHit = max(d.toHit, other.toHit)
+	d.toHit, d.blind = max(d.toHit, other.toHit), d.blind || other.blind
 	d.noise += other.noise
 	d.guessed += other.guessed
 	d.slack = math.Hypot(d.slack, other.slack)

@@ -173,6 +173,7 @@ func (w *walks) advance(n *node) error {
 		w.flow.doubt.assume(2, fmt.Sprintf("the build did not prepare the join %s, so independent samples were joined; %s",
 			w.query.Format(" AND ", n.closers...), remedy))
 	}
+	w.crossed = w.crossed || n.link.up == nil && !n.whole
 	shares, err := w.choose(n, resolved)
 	if err != nil {
 		return err

@@ -23,6 +23,8 @@ type walks struct {
 	flow  flow      // an entry for each walk
 	steps [][]step  // by relation and walk; nil for a relation not yet reached
 	marks [][]int64 // by relation and walk, for Mark relations
+	// crossed says that two samples were paired without a prepared key.
+	crossed bool
 }
 
 // step is an entry of a relation, or -1 twice for a NULL-extended one.
@@ -94,9 +96,12 @@ func (w *walks) run(t *tree) error {
 }
 
 // keep multiplies each walk by a factor of at most 1, and drops those that
-// reach 0. If none would be left, they all stay, with the given chance.
+// reach 0. If none that counts would be left, they all stay, with the given chance.
 func (w *walks) keep(factors []float64, chance float64) {
-	if !slices.ContainsFunc(factors, func(f float64) bool { return f > 0 }) {
+	if !w.anyCounts(factors) {
+		if w.crossed {
+			w.mergeEqual() // walks that repeat a pair of rows are no further evidence
+		}
 		w.flow.soften(chance)
 		return
 	}
@@ -115,6 +120,17 @@ func (w *walks) keep(factors []float64, chance float64) {
 		}
 	}
 	w.flow.doubt.noise += max(0, 1-after/before) / max(1, hits)
+}
+
+// anyCounts reports whether a walk with a factor above 0 adds to the estimate. One
+// from a row that was kept only to be looked up has no weight.
+func (w *walks) anyCounts(factors []float64) bool {
+	for i, f := range factors {
+		if f > 0 && w.flow.weight[w.flow.entries[i].row] > 0 {
+			return true
+		}
+	}
+	return false
 }
 
 // without removes the items whose factor is 0.
