@@ -22,7 +22,7 @@ var part = framework.Part{PartInfo: framework.PartInfo{Name: "p", Tables: []stri
 
 func TestDescribeAndBuild(t *testing.T) {
 	description := framework.Description{
-		Name: "n", Summary: "s", Version: 3, Trains: true, Additive: true, Unbounded: true,
+		Name: "n", Summary: "s", Version: 3, Trains: true, Additive: true, Unbounded: true, Tolerant: true,
 		Options: []framework.Option{{Name: "o", Help: "h", Default: "a", Choices: []string{"a", "b"}}},
 	}
 	request := framework.BuildRequest{
