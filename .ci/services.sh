@@ -35,8 +35,8 @@ as_postgres() {
 	if [[ $EUID == 0 ]]; then (cd / && runuser -u postgres -- "$@"); else "$@"; fi
 }
 
-# start_postgres starts a server that listens only on a socket in a temporary
-# folder, and stops it when the script ends.
+# start_postgres starts a server on a free loopback port, with its data in a
+# temporary folder, and stops it when the script ends.
 start_postgres() {
 	compgen -G '/usr/lib/postgresql/*/bin/initdb' >/dev/null || debian_packages postgresql
 	pg_bin=$(printf '%s\n' /usr/lib/postgresql/*/bin | sort -V | tail -n 1)
@@ -44,9 +44,16 @@ start_postgres() {
 	if [[ $EUID == 0 ]]; then chown postgres "$pg_dir"; fi
 	trap stop_postgres EXIT
 	as_postgres "$pg_bin/initdb" -D "$pg_dir/data" -U postgres -A trust -E UTF8 --locale=C --no-sync >/dev/null
-	as_postgres "$pg_bin/pg_ctl" -D "$pg_dir/data" -l "$pg_dir/log" -w \
-		-o "-c listen_addresses='' -k $pg_dir -c fsync=off -c timezone=UTC" start >/dev/null
-	export CARDCTL_TEST_POSTGRES="postgres://postgres@/postgres?host=$pg_dir"
+	local port
+	for port in {25432..25441}; do
+		if as_postgres "$pg_bin/pg_ctl" -D "$pg_dir/data" -l "$pg_dir/log" -w \
+			-o "-c listen_addresses=127.0.0.1 -p $port -k $pg_dir -c fsync=off -c timezone=UTC" start >/dev/null; then
+			export CARDCTL_TEST_POSTGRES="postgres://postgres@127.0.0.1:$port/postgres"
+			return
+		fi
+	done
+	cat "$pg_dir/log" >&2
+	return 1
 }
 
 stop_postgres() {

@@ -44,6 +44,7 @@ func (s Set) First() int { return bits.TrailingZeros64(uint64(s)) }
 
 // All yields the relations in ascending order.
 func (s Set) All(yield func(rel int) bool) {
-	for ; s != 0 && yield(s.First()); s &= s - 1 {
+	for s != 0 && yield(s.First()) {
+		s &= s - 1
 	}
 }

@@ -32,7 +32,9 @@ func TestFitFillsTheBudgetInFewBuilds(t *testing.T) {
 }
 
 func TestFitKeepsEverythingThatFitsAndRefusesWhatCannot(t *testing.T) {
-	build := func(size int64) ([]framework.Part, error) { return []framework.Part{{Data: make([]byte, 80+size)}}, nil }
+	build := func(size int64) ([]framework.Part, error) {
+		return []framework.Part{{Data: make([]byte, 80+size)}}, nil
+	}
 	for guess := range int64(1001) {
 		if parts, err := sample.Fit(1100, guess, 1000, build); err != nil || framework.Size(parts...) != 1100 {
 			t.Fatalf("from %d: %d bytes, %v", guess, framework.Size(parts...), err)
