@@ -3,8 +3,9 @@ package main
 import "math"
 
 // rejectionMean is the mean from which a binomial is drawn by rejection. The
-// method needs at least 10.
-const rejectionMean = 10
+// method needs at least 10. Lanes wait for each other's rejections, so 20 is up to
+// a tenth faster in AVX2, and as much slower in plain Go.
+const rejectionMean = 20
 
 var drawBinomial = kernel{
 	name:    "drawBinomial",

@@ -189,7 +189,7 @@ func drawBinomialPortable(left []float64, chance []float64, tally []float64, sum
 			p := lesser(chance[i], 1.0-chance[i])
 			k := 0.0
 			mean := float64(left[i] * p)
-			if mean < 10.0 {
+			if mean < 20.0 {
 				x := s0[i]
 				y := s1[i]
 				u := math.Float64frombits((x+y)>>12^0x3ff0000000000000) - 0.9999999999999999
@@ -208,7 +208,7 @@ func drawBinomialPortable(left []float64, chance []float64, tally []float64, sum
 					base = float64(base * base)
 					power = half
 				}
-				end := lesser(left[i], 100.0)
+				end := lesser(left[i], 200.0)
 				top := float64((left[i] + 1.0) * odds)
 				at := 0.0
 				for u > mass && at < end {
@@ -218,7 +218,7 @@ func drawBinomialPortable(left []float64, chance []float64, tally []float64, sum
 					k = at
 				}
 			}
-			if mean >= 10.0 {
+			if mean >= 20.0 {
 				npq := float64(mean * (1.0 - p))
 				spq := math.Sqrt(npq)
 				b := float64(spq*2.53) + 1.15

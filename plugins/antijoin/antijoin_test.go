@@ -250,7 +250,7 @@ func TestEveryMethodKeepsEveryBudget(t *testing.T) {
 // wantTrained checks, over several seeds, that builds know a query's join and
 // answer it well. A naive estimate would be about three times too high.
 func wantTrained(t *testing.T, db *plugintest.Database, config plugintest.Config, sql string) {
-	const seeds = 9
+	const seeds = 25
 	truth, covered := db.Exact(t, sql), 0
 	var errs []float64
 	for config.Seed = range seeds {
