@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/cardctl/cardctl/cmd/cardctl/internal/score"
 	"github.com/cardctl/cardctl/cmd/cardctl/internal/ui"
 )
 
@@ -67,17 +68,11 @@ func Table(lines []Line) *ui.Table {
 		}
 		if l.Asked.Rows != nil {
 			rows, _ := l.Asked.Rows.Float64()
-			truth, miss = ui.Big(l.Asked.Rows), fmt.Sprintf("%.2f", QError(l.Rows, rows))
+			truth, miss = ui.Big(l.Asked.Rows), fmt.Sprintf("%.2f", score.QError(l.Rows, rows))
 		}
 		table.Row(l.Name, ui.Rows(l.Rows), l.Interval(), input, truth, miss)
 	}
 	return table
-}
-
-// QError returns the factor by which an estimate is off. Counts below 1 count as 1.
-func QError(estimate, truth float64) float64 {
-	estimate, truth = max(1, estimate), max(1, truth)
-	return max(estimate/truth, truth/estimate)
 }
 
 // PrintDetails writes an estimate's counts, its explanation and its sub-joins, if it has any.

@@ -13,6 +13,7 @@ import (
 	"path/filepath"
 
 	"github.com/cardctl/cardctl/cmd/cardctl/internal/answer"
+	"github.com/cardctl/cardctl/cmd/cardctl/internal/score"
 	"github.com/cardctl/cardctl/cmd/cardctl/internal/ui"
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/host"
@@ -106,7 +107,7 @@ func (r *Result) Table() *ui.Table {
 	table := ui.NewTable("query", "true>", r.Entry.Name+">", "95% interval>", "q-error>", "textbook>", "q-error>")
 	for i, l := range r.Answers {
 		truth, _ := l.Asked.Rows.Float64()
-		miss := func(rows float64) string { return fmt.Sprintf("%.2f", answer.QError(rows, truth)) }
+		miss := func(rows float64) string { return fmt.Sprintf("%.2f", score.QError(rows, truth)) }
 		rival := r.Textbook[i].Rows
 		table.Row(l.Name, ui.Big(l.Asked.Rows), ui.Rows(l.Rows), l.Interval(), miss(l.Rows), ui.Rows(rival), miss(rival))
 	}
