@@ -12,13 +12,13 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cardctl/cardctl/cmd/cardctl/internal/ab"
-	"github.com/cardctl/cardctl/cmd/cardctl/internal/planner"
 	"github.com/cardctl/cardctl/cmd/cardctl/internal/report"
 	"github.com/cardctl/cardctl/cmd/cardctl/internal/score"
 	"github.com/cardctl/cardctl/cmd/cardctl/internal/verdict"
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/host"
 	"github.com/cardctl/cardctl/internal/input/postgres"
+	"github.com/cardctl/cardctl/internal/planner"
 	"github.com/cardctl/cardctl/internal/spec"
 	"github.com/cardctl/cardctl/internal/workload"
 )

@@ -8,11 +8,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cardctl/cardctl/cmd/cardctl/internal/audit"
-	"github.com/cardctl/cardctl/cmd/cardctl/internal/planner"
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/host"
 	"github.com/cardctl/cardctl/internal/builder"
 	"github.com/cardctl/cardctl/internal/input/postgres"
+	"github.com/cardctl/cardctl/internal/planner"
 	"github.com/cardctl/cardctl/internal/spec"
 	"github.com/cardctl/cardctl/internal/workload"
 )

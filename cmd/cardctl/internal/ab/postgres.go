@@ -7,10 +7,10 @@ import (
 	"math"
 	"time"
 
-	"github.com/cardctl/cardctl/cmd/cardctl/internal/planner"
 	"github.com/cardctl/cardctl/cmd/cardctl/internal/score"
 	"github.com/cardctl/cardctl/framework/fault"
 	"github.com/cardctl/cardctl/framework/query"
+	"github.com/cardctl/cardctl/internal/planner"
 )
 
 // PostgresName is the name of the arm that asks PostgreSQL's planner.

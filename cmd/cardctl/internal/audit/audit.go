@@ -17,11 +17,11 @@ import (
 	"slices"
 
 	"github.com/cardctl/cardctl/cmd/cardctl/internal/answer"
-	"github.com/cardctl/cardctl/cmd/cardctl/internal/planner"
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/framework/fault"
 	"github.com/cardctl/cardctl/framework/query"
 	"github.com/cardctl/cardctl/host"
+	"github.com/cardctl/cardctl/internal/planner"
 	"github.com/cardctl/cardctl/internal/workload"
 )
 

@@ -7,11 +7,11 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cardctl/cardctl/cmd/cardctl/internal/planner"
 	"github.com/cardctl/cardctl/cmd/cardctl/internal/ui"
 	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/framework/expr"
 	"github.com/cardctl/cardctl/framework/query"
+	"github.com/cardctl/cardctl/internal/planner"
 )
 
 // gain is the least factor by which a fix must be expected to cut the q-error.

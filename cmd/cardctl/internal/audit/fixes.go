@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/cardctl/cardctl/cmd/cardctl/internal/planner"
+	"github.com/cardctl/cardctl/internal/planner"
 	"github.com/cardctl/cardctl/internal/sqltext"
 )
 

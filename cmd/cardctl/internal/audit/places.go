@@ -6,9 +6,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cardctl/cardctl/cmd/cardctl/internal/planner"
 	"github.com/cardctl/cardctl/framework/expr"
 	"github.com/cardctl/cardctl/framework/query"
+	"github.com/cardctl/cardctl/internal/planner"
 )
 
 // plan is the plan of a whole statement.

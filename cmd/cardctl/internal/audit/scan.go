@@ -5,10 +5,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cardctl/cardctl/cmd/cardctl/internal/planner"
 	"github.com/cardctl/cardctl/cmd/cardctl/internal/ui"
 	"github.com/cardctl/cardctl/framework/expr"
 	"github.com/cardctl/cardctl/framework/query"
+	"github.com/cardctl/cardctl/internal/planner"
 )
 
 func (a *auditor) diagnoseScan(ctx context.Context, p *Place) error {

@@ -84,3 +84,8 @@ func (s *Session) Explain(ctx context.Context, text string) (*Node, error) {
 	}
 	return Parse(plan)
 }
+
+// Exec sends a statement as a simple query, and drops its result.
+func (s *Session) Exec(ctx context.Context, text string) error {
+	return s.conn.PgConn().Exec(ctx, text).Close()
+}
