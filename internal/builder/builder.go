@@ -14,7 +14,6 @@ import (
 	"maps"
 
 	"github.com/cardctl/cardctl/framework"
-	"github.com/cardctl/cardctl/framework/keys"
 	"github.com/cardctl/cardctl/framework/query"
 	"github.com/cardctl/cardctl/internal/catalog"
 	"github.com/cardctl/cardctl/internal/dataset"
@@ -112,7 +111,7 @@ func (j *Job) settings(tables int) (catalog.Settings, error) {
 	}
 	s := catalog.Settings{
 		Estimator: d.Name, Options: options, Label: label.String(), Version: d.Version,
-		Seed: j.Seed, Family: keys.Family, Budget: j.Budget, Excluded: j.Data.Excluded(), Joins: j.givenTexts(),
+		Seed: j.Seed, Family: j.Data.Family(), Budget: j.Budget, Excluded: j.Data.Excluded(), Joins: j.givenTexts(),
 	}
 	if s.Default = j.Budget == (framework.Budget{}); s.Default {
 		s.Budget = DefaultBudget(tables)

@@ -7,7 +7,6 @@ import (
 
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/framework/column"
-	"github.com/cardctl/cardctl/framework/keys"
 	"github.com/cardctl/cardctl/framework/query"
 	"github.com/cardctl/cardctl/internal/catalog"
 	"github.com/cardctl/cardctl/internal/dataset"
@@ -149,8 +148,8 @@ func (j *Job) checkMergeable(old *catalog.Entry) error {
 	if j.Seed != old.Seed {
 		return fmt.Errorf("%s was built with seed %d, and samples with different seeds cannot be combined; leave out --seed, or build without --add", old.Label, old.Seed)
 	}
-	if old.Family != keys.Family {
-		return fmt.Errorf("%s was built with the hash %s, which cannot be combined with %s; build without --add", old.Label, old.Family, keys.Family)
+	if old.Family != j.Data.Family() {
+		return fmt.Errorf("%s was built with the hash %s, which cannot be combined with %s; build without --add", old.Label, old.Family, j.Data.Family())
 	}
 	for _, name := range j.holdingExcluded(old) {
 		if j.Data.Table(name).State() == dataset.Gone {

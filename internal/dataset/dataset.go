@@ -50,7 +50,12 @@ func New(tables ...*Table) *Set {
 			s.names = append(s.names, name)
 		}
 	}
-	s.engine = sync.OnceValue(func() framework.Source { return local.New(s.Whole) })
+	s.engine = sync.OnceValue(func() framework.Source {
+		if remote := s.remoteSource(); remote != nil {
+			return remote
+		}
+		return local.New(s.Whole)
+	})
 	return s
 }
 

@@ -49,6 +49,7 @@ type Table struct {
 	name     string
 	source   *input.Table   // nil if there is none to read
 	recorded *catalog.Table // nil unless it came from a catalog
+	remote   Remote         // nil unless its rows stay on a cluster
 	observer Observer
 
 	mu       sync.Mutex
@@ -85,6 +86,9 @@ func (t *Table) State() State {
 	if t.recorded == nil {
 		return Current
 	}
+	if t.remote != nil {
+		return Live
+	}
 	if t.source == nil {
 		return Gone
 	}
@@ -105,6 +109,9 @@ func (t *Table) State() State {
 
 // record describes the table, and reads it only if that is the one way to know.
 func (t *Table) record(ctx context.Context) (catalog.Table, error) {
+	if t.remote != nil {
+		return t.remoteRecord(ctx)
+	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if !t.whole && t.recorded != nil && slices.Contains([]State{Current, Gone}, t.State()) {
@@ -143,7 +150,7 @@ func (t *Table) describe(schema column.Schema, rows int) (record catalog.Table, 
 func (t *Table) survey(ctx context.Context) error {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.loaded != nil || t.surveyed != nil || t.recorded != nil || t.Server() != nil {
+	if t.loaded != nil || t.surveyed != nil || t.recorded != nil || t.Server() != nil || t.remote != nil {
 		return nil
 	}
 	var layout *input.Layout
@@ -218,6 +225,9 @@ func (t *Table) pass(columns []string, read func(input.ReadOptions) (input.Repor
 }
 
 func (t *Table) currentStamp() (string, error) {
+	if t.remote != nil {
+		return "", t.errRemote()
+	}
 	if t.source == nil {
 		return "", fmt.Errorf("table %s came from a program's memory, and cannot be read again", t.name)
 	}
