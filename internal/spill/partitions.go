@@ -22,7 +22,7 @@ const (
 // the given size. If the buffers do not allow that many, the parts will be
 // larger, and need cutting again.
 func (s *Space) Fanout(total, each int64) int {
-	most := min(max(s.limit/bufferShare/2/minBuffer, minFanout), maxFanout)
+	most := min(max(s.Limit()/bufferShare/2/minBuffer, minFanout), maxFanout)
 	return int(min(max(total/max(each, 1)+1, 2), most))
 }
 
@@ -45,7 +45,7 @@ type part struct {
 // NewPartitions returns n empty parts.
 func (s *Space) NewPartitions(schema column.Schema, n int) *Partitions {
 	// A buffer that has grown by appending may be half empty.
-	p := &Partitions{parts: make([]part, n), fields: schema.Fields, full: min(s.limit/bufferShare/2/int64(n), maxBuffer)}
+	p := &Partitions{parts: make([]part, n), fields: schema.Fields, full: min(s.Limit()/bufferShare/2/int64(n), maxBuffer)}
 	for i := range p.parts {
 		p.parts[i] = part{table: s.NewTable(schema), buffers: make([]buffer, len(schema.Fields))}
 	}

@@ -37,7 +37,7 @@ var DefaultLimit = sync.OnceValue(func() int64 {
 // Space is a limit on memory, and a temporary folder for what exceeds it. It and
 // all that it makes are safe for concurrent use.
 type Space struct {
-	limit int64
+	limit atomic.Int64
 	kept  atomic.Int64 // the bytes of the chunks that tables hold in memory
 
 	mu     sync.Mutex
@@ -49,15 +49,22 @@ type Space struct {
 // NewSpace returns a space with a limit in bytes, or with [DefaultLimit] for 0.
 // It removes the folders that killed processes have left.
 func NewSpace(limit int64) *Space {
+	sweep()
+	s := &Space{files: map[*file]bool{}}
+	s.SetLimit(limit)
+	return s
+}
+
+// SetLimit changes the limit for the work that starts from now on.
+func (s *Space) SetLimit(limit int64) {
 	if limit <= 0 {
 		limit = DefaultLimit()
 	}
-	sweep()
-	return &Space{limit: limit, files: map[*file]bool{}}
+	s.limit.Store(limit)
 }
 
 // Limit returns the limit in bytes.
-func (s *Space) Limit() int64 { return s.limit }
+func (s *Space) Limit() int64 { return s.limit.Load() }
 
 // Close removes all files. Rows that were in them can no longer be read.
 func (s *Space) Close() error {
@@ -73,7 +80,7 @@ func (s *Space) Close() error {
 
 // keep claims memory for a chunk, if there is enough.
 func (s *Space) keep(bytes int64) bool {
-	if s.kept.Add(bytes) <= s.limit/keptShare {
+	if s.kept.Add(bytes) <= s.Limit()/keptShare {
 		return true
 	}
 	s.kept.Add(-bytes)
