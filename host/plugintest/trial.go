@@ -28,8 +28,9 @@ const roomy = "256KiB"
 var (
 	ordinary     = trial{contents: skewed, budget: roomy}
 	lean         = trial{contents: skewed, budget: "12KiB"}
+	tight        = trial{contents: skewed, budget: "3KiB"}
 	unguided     = trial{contents: skewed, budget: "12KiB", noWorkload: true}
-	budgetTrials = []trial{ordinary, lean, {skewed, "3KiB", false}, {skewed, "100B", false}, {skewed, "5%", false}, {skewed, "1rows", false}}
+	budgetTrials = []trial{ordinary, lean, tight, {skewed, "100B", false}, {skewed, "5%", false}, {skewed, "1rows", false}}
 	emptyTrials  = []trial{{noRows, roomy, false}, {noRows, "5%", true}, {noOrders, roomy, false}}
 	nullTrials   = []trial{{allNull, roomy, false}, {allNull, "5%", true}, {untyped, roomy, false}}
 	allTrials    = slices.Concat(budgetTrials, []trial{unguided}, emptyTrials, nullTrials)
@@ -125,9 +126,13 @@ func (r *run) build(ctx context.Context) ([]framework.Part, error) {
 
 // withModel loads the synopsis anew, for the length of a call.
 func (r *run) withModel(ctx context.Context, use func(framework.Model) error) error {
+	return r.withParts(ctx, cancellableParts{r.parts}, use)
+}
+
+func (r *run) withParts(ctx context.Context, parts framework.PartReader, use func(framework.Model) error) error {
 	model, err := r.est.Load(ctx, framework.Stored{
 		Version: r.est.Describe().Version, Options: r.request.Options, Seed: r.request.Seed,
-		Tables: r.request.Tables, Parts: cancellableParts{r.parts},
+		Tables: r.request.Tables, Parts: parts,
 	})
 	if err != nil {
 		return fmt.Errorf("loading: %w", err)

@@ -1,0 +1,9 @@
+package endbiased
+
+import (
+	"testing"
+
+	"github.com/cardctl/cardctl/host/plugintest"
+)
+
+func FuzzParts(f *testing.F) { plugintest.Fuzz(f, New()) }
