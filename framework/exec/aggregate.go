@@ -125,7 +125,7 @@ func (g grouped) aggregate(a query.Aggregate) (*column.Vector, error) {
 	counts := &column.Vector{Type: column.Int.Type(), Ints: make([]int64, g.groups)}
 	for id, n := range sumByID(counting, g.ids, g.groups, g.weights) {
 		if counting.full(n) {
-			return nil, errOverflow
+			return nil, ErrOverflow
 		}
 		counts.Ints[id] = int64(n)
 	}
@@ -182,7 +182,7 @@ func (g grouped) sums(a query.Aggregate, counts []int64) (*column.Vector, error)
 	default:
 		for _, sum := range g.exactSums() {
 			if !sum.fits() {
-				return nil, errOverflow
+				return nil, ErrOverflow
 			}
 			out.Ints = append(out.Ints, int64(sum.lo))
 		}

@@ -11,28 +11,34 @@ import (
 // collector gathers a stream of nodes, and merges the tuples that agree on its
 // expressions whenever their number has at least doubled.
 type collector struct {
-	ring  ring
-	exprs []*expr.Expr
-	spill func(*node) error // if not nil, takes the tuples when they grow too many
+	ring   ring
+	exprs  []*expr.Expr
+	memory *memory
+	spill  func(*node) error // if not nil, takes the tuples when they grow too many
 	// top, if not nil, is a window with a limit and an order: only the tuples
 	// that it may keep are held.
 	top *query.Window
 
 	nodes        []*node
 	size, merged int // the tuples held now, and after the last merge
+	width        int // the bytes that one takes, if memory is limited
 }
 
 func (c *collector) add(n *node) error {
-	if c.size > max(compressRows, 2*c.merged, min(8*c.merged, spillRows)) {
+	if c.width == 0 {
+		c.width = c.memory.width(n, c.exprs)
+	}
+	most := c.memory.tuples(spillRows, c.width)
+	if c.size > max(min(compressRows, most), 2*c.merged, min(8*c.merged, most)) {
 		if err := c.merge(); err != nil {
 			return err
 		}
-		if c.spill != nil && c.size > spillRows {
+		if c.spill != nil && c.size > most {
 			if err := c.flush(); err != nil {
 				return err
 			}
-		} else if c.spill == nil && c.size*(len(c.exprs)+1) > maxCells/4 {
-			return errTooLarge // doubling and merging again would take several times as much
+		} else if c.spill == nil && c.size > c.memory.tuples(maxCells/4/(len(c.exprs)+1), c.width) {
+			return ErrTooLarge // doubling and merging again would take several times as much
 		}
 	}
 	c.nodes, c.size = append(c.nodes, n), c.size+n.size
@@ -83,12 +89,15 @@ func (e executor) collect(q *query.Query, r ring, exprs []*expr.Expr, w *query.W
 	}
 	var bags []bag
 	for _, p := range plans {
-		c := collector{ring: r, exprs: p.narrow(exprs)}
+		c := collector{ring: r, exprs: p.narrow(exprs), memory: e.memory}
 		if err := e.gather(p, &c, w); err != nil {
 			return bag{}, err
 		}
 		if c.size == 0 {
 			continue
+		}
+		if err := e.memory.hold(c.size, c.width); err != nil {
+			return bag{}, err
 		}
 		n := concat(c.nodes)
 		vectors, err := n.eval(c.exprs)
@@ -107,7 +116,7 @@ func (e executor) gather(p plan, c *collector, w *query.Window) error {
 		c.top = w
 	}
 	var rows uint64
-	err := solver{ctx: e.ctx, pairsLeft: e.pairsLeft, ring: c.ring, outputs: c.exprs, emit: func(n *node) error {
+	err := e.solver(c.ring, c.exprs, func(n *node) error {
 		if err := c.add(n.project(query.Reads(c.exprs...))); err != nil || !limited || c.top != nil {
 			return err
 		}
@@ -115,7 +124,7 @@ func (e executor) gather(p plan, c *collector, w *query.Window) error {
 			return errEnough
 		}
 		return nil
-	}}.run(p)
+	}).run(p)
 	if errors.Is(err, errEnough) {
 		return nil
 	}

@@ -17,7 +17,7 @@
 // between two sides, such as f(a.x, b.y): it is tried on every pair of distinct
 // values that the other conditions leave. So is the second of two unrelated
 // inequalities. A result that must be held and would not fit in memory is
-// refused with [fault.Limit].
+// refused with [ErrTooLarge]; a caller that can divide the work uses [Piece].
 package exec
 
 import (
@@ -27,6 +27,7 @@ import (
 	"math/bits"
 
 	"github.com/cardctl/cardctl/framework/column"
+	"github.com/cardctl/cardctl/framework/expr"
 	"github.com/cardctl/cardctl/framework/fault"
 	"github.com/cardctl/cardctl/framework/query"
 )
@@ -47,9 +48,10 @@ var (
 	spillRows    = 1 << 22 // the distinct tuples that it holds, if it may pass them on
 )
 
+// Refusals, which have the code [fault.Limit].
 var (
-	errTooLarge = fault.Errorf(fault.Limit, "a result of this query is too large to hold in memory; filter it, or select fewer columns")
-	errOverflow = fault.Errorf(fault.Limit, "a count or a sum in this query does not fit in 64 bits")
+	ErrTooLarge = fault.Errorf(fault.Limit, "a result of this query is too large to hold in memory; filter it, or select fewer columns")
+	ErrOverflow = fault.Errorf(fault.Limit, "a count or a sum in this query does not fit in 64 bits")
 )
 
 // executor holds what all steps of one call share.
@@ -58,6 +60,11 @@ type executor struct {
 	tables Tables
 	// pairsLeft, if not nil, is how many more pairs of tuples may be listed.
 	pairsLeft *int64
+	memory    *memory // nil except in a Piece
+}
+
+func (e executor) solver(r ring, outputs []*expr.Expr, emit func(*node) error) solver {
+	return solver{ctx: e.ctx, pairsLeft: e.pairsLeft, memory: e.memory, ring: r, outputs: outputs, emit: emit}
 }
 
 // Count returns the number of rows that q returns, however large it is.
@@ -72,16 +79,24 @@ func CountWithin(ctx context.Context, q *query.Query, tables Tables, pairs int64
 		return nil, err
 	}
 	n, err := executor{ctx: ctx, tables: tables, pairsLeft: &pairs}.count(q)
-	if err != nil || q.Window == nil {
-		return n, err
+	if err != nil {
+		return nil, err
 	}
-	if n.Sub(n, big.NewInt(q.Window.Offset)); n.Sign() < 0 {
+	return cut(n, q.Window), nil
+}
+
+// cut returns how many of n rows a window keeps, which may be nil.
+func cut(n *big.Int, w *query.Window) *big.Int {
+	if w == nil {
+		return n
+	}
+	if n.Sub(n, big.NewInt(w.Offset)); n.Sign() < 0 {
 		n.SetInt64(0)
 	}
-	if limit := big.NewInt(q.Window.Limit); q.Window.Limit != query.NoLimit && n.Cmp(limit) > 0 {
-		return limit, nil
+	if limit := big.NewInt(w.Limit); w.Limit != query.NoLimit && n.Cmp(limit) > 0 {
+		return limit
 	}
-	return n, nil
+	return n
 }
 
 // Run returns the rows of q, with the columns of [query.Query.Fields].
@@ -102,11 +117,17 @@ func (e executor) count(q *query.Query) (*big.Int, error) {
 		n, err := e.countGroups(q)
 		return big.NewInt(int64(n)), err
 	}
-	n, err := e.total(q, counting)
+	rows := func(table string) int64 { return int64(e.tables[table].Rows) }
+	return exactly(q, rows, func(r ring) (uint64, error) { return e.total(q, r) })
+}
+
+// exactly returns the size of q's join, given its total in any ring.
+func exactly(q *query.Query, rows func(table string) int64, total func(ring) (uint64, error)) (*big.Int, error) {
+	n, err := total(counting)
 	if err != nil || !counting.full(n) {
 		return new(big.Int).SetUint64(n), err
 	}
-	return fromResidues(e.countBits(q), func(r ring) (uint64, error) { return e.total(q, r) })
+	return fromResidues(countBits(q, rows), total)
 }
 
 // total returns the weight of q's join.
@@ -116,23 +137,22 @@ func (e executor) total(q *query.Query, r ring) (uint64, error) {
 		return 0, err
 	}
 	var sum uint64
-	s := solver{ctx: e.ctx, pairsLeft: e.pairsLeft, ring: r, emit: func(n *node) error {
+	err = e.solver(r, nil, func(n *node) error {
 		sum = r.add(sum, n.total(r))
 		return nil
-	}}
-	err = s.run(plans...)
+	}).run(plans...)
 	return sum, err
 }
 
 // countBits returns a number of bits that holds the size of q's join.
-func (e executor) countBits(q *query.Query) int {
+func countBits(q *query.Query, rows func(table string) int64) int {
 	n := 1
 	for _, r := range q.From {
 		if r.Table != "" {
-			n += bits.Len(uint(e.tables[r.Table].Rows)) + 1
+			n += bits.Len64(uint64(rows(r.Table))) + 1
 		}
 		for _, branch := range r.Union {
-			n += e.countBits(branch)
+			n += countBits(branch, rows)
 		}
 	}
 	return n

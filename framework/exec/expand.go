@@ -31,15 +31,16 @@ func (s solver) expand(p plan) error {
 
 	// Each batch is matched against the other nodes afresh, which costs little
 	// if it is larger than they are.
-	rows := batchRows
+	most := s.memory.tuples(16*batchRows, 0)
+	rows := min(batchRows, most)
 	for _, n := range p.nodes {
-		rows = max(rows, 2*n.size, min(8*n.size, 16*batchRows))
+		rows = max(rows, 2*n.size, min(8*n.size, most))
 	}
 	wanted := query.Reads(demands...) | s.identity
 	if joined.rels()&s.identity != 0 || !s.expandsAgain(p, joined) {
 		return s.stream(l, m, wanted, rows, next)
 	}
-	c := collector{ring: s.ring, exprs: demands, spill: next}
+	c := collector{ring: s.ring, exprs: demands, memory: s.memory, spill: next}
 	if err := s.stream(l, m, wanted, rows, c.add); err != nil {
 		return err
 	}

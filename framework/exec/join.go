@@ -92,7 +92,7 @@ func (j *Join) Fanout(ctx context.Context, rel int) ([]int64, error) {
 			}
 			sum := counting.add(uint64(fanout[row]), weightAt(n.weights, i))
 			if counting.full(sum) {
-				return errOverflow
+				return ErrOverflow
 			}
 			fanout[row] = int64(sum)
 		}

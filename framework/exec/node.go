@@ -1,6 +1,7 @@
 package exec
 
 import (
+	"iter"
 	"slices"
 
 	"github.com/cardctl/cardctl/framework/column"
@@ -133,6 +134,21 @@ func (n *node) take(at []int32) *node {
 		out.weights = gather(n.weights, at)
 	}
 	return &out
+}
+
+// batches yields the tuples in order, at most that many at a time.
+func (n *node) batches(size int) iter.Seq[*node] {
+	return func(yield func(*node) bool) {
+		if n.size <= size {
+			yield(n)
+			return
+		}
+		for at := range slices.Chunk(sequence(n.size), size) {
+			if !yield(n.take(at)) {
+				return
+			}
+		}
+	}
 }
 
 // project returns n without the relations outside rels.

@@ -22,7 +22,7 @@ func (b bag) list() (*column.Table, error) {
 	}
 	total := (&node{weights: b.weights}).total(counting)
 	if total > uint64(max(b.table.Rows, maxCells/(len(b.table.Columns)+1))) {
-		return nil, errTooLarge
+		return nil, ErrTooLarge
 	}
 	rows := make([]int32, 0, total)
 	for row, w := range b.weights {
@@ -67,6 +67,9 @@ func everyColumn(string) bool { return true }
 // are needed.
 func (e executor) relation(from query.Relation, r ring, needed func(name string) bool) (bag, error) {
 	if from.Table != "" {
+		if e.memory != nil {
+			return bagOf(e.tables[from.Table]), nil
+		}
 		return bag{table: e.tables[from.Table]}, nil
 	}
 	if isTest(from.Join) {
@@ -79,7 +82,7 @@ func (e executor) relation(from query.Relation, r ring, needed func(name string)
 			return bag{}, err
 		}
 		if cells += bags[i].table.Rows * (len(bags[i].table.Columns) + 1); i > 0 && cells > 4*maxCells {
-			return bag{}, errTooLarge
+			return bag{}, ErrTooLarge
 		}
 	}
 	return union(bags[0].table.Fields, bags), nil
@@ -132,7 +135,7 @@ func (e executor) window(q *query.Query, r ring, needed func(name string) bool) 
 	for _, row := range order {
 		w := weightAt(b.weights, int(row))
 		if counting.full(w) && room > w-skip {
-			return bag{}, errOverflow
+			return bag{}, ErrOverflow
 		}
 		skipped := min(skip, w)
 		skip, w = skip-skipped, min(w-skipped, room)

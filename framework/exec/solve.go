@@ -19,6 +19,7 @@ type solver struct {
 	emit     func(*node) error
 	// pairsLeft, if not nil, is how many more pairs of tuples may be listed.
 	pairsLeft *int64
+	memory    *memory
 }
 
 func (s solver) run(plans ...plan) error {

@@ -14,15 +14,20 @@ const (
 	// more in system calls and in bookkeeping than a second round of partitioning.
 	minBuffer = 16 << 10
 	maxBuffer = 1 << 20
-	minFanout = 8
+	minFanout = 16
 	maxFanout = 1024
+
+	chunkBytes = 128 // what it takes to list a chunk
+	listShare  = 16  // the limit is divided by it, for the list
 )
 
 // Fanout returns how many parts to cut some bytes into, so that each has about
 // the given size. If the buffers do not allow that many, the parts will be
 // larger, and need cutting again.
 func (s *Space) Fanout(total, each int64) int {
-	most := min(max(s.Limit()/bufferShare/2/minBuffer, minFanout), maxFanout)
+	// The list of chunks stays in memory, so more data needs longer chunks.
+	buffer := max(minBuffer, total/max(s.Limit()/listShare/chunkBytes, 1))
+	most := min(max(s.Limit()/bufferShare/2/buffer, minFanout), maxFanout)
 	return int(min(max(total/max(each, 1)+1, 2), most))
 }
 
@@ -45,7 +50,7 @@ type part struct {
 // NewPartitions returns n empty parts.
 func (s *Space) NewPartitions(schema column.Schema, n int) *Partitions {
 	// A buffer that has grown by appending may be half empty.
-	p := &Partitions{parts: make([]part, n), fields: schema.Fields, full: min(s.Limit()/bufferShare/2/int64(n), maxBuffer)}
+	p := &Partitions{parts: make([]part, n), fields: schema.Fields, full: min(max(s.Limit()/bufferShare/2/int64(n), minBuffer), maxBuffer)}
 	for i := range p.parts {
 		p.parts[i] = part{table: s.NewTable(schema), buffers: make([]buffer, len(schema.Fields))}
 	}
@@ -68,20 +73,38 @@ func (p *Partitions) Add(rows *column.Table, hashes []uint64) error {
 		ids[i] = int32(id)
 	}
 	vectors := make([]*column.Vector, len(p.fields))
+	widest := int64(1)
 	for i, f := range p.fields {
 		vectors[i] = typed(rows.Columns[i], f.Type)
+		widest += numberBytes + longest(vectors[i])
 	}
+	step := int(max(1, p.full/4/widest))
 	index := keys.Group(ids, len(p.parts))
 	for i := range p.parts {
-		if err := p.add(&p.parts[i], vectors, index.Of(int32(i))); err != nil {
+		if err := p.add(&p.parts[i], vectors, index.Of(int32(i)), step); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (p *Partitions) add(to *part, vectors []*column.Vector, rows []int32) error {
-	const step = 256 // rows between looks at the buffers' size
+// longest returns at least the length of v's longest text.
+func longest(v *column.Vector) int64 {
+	n := 0
+	if len(v.Dict) <= 4*len(v.Codes) {
+		for _, s := range v.Dict {
+			n = max(n, len(s))
+		}
+		return int64(n)
+	}
+	for _, code := range v.Codes {
+		n = max(n, len(v.Dict[code]))
+	}
+	return int64(n)
+}
+
+// add buffers some rows, and looks at the buffers' size after each step of them.
+func (p *Partitions) add(to *part, vectors []*column.Vector, rows []int32, step int) error {
 	to.mu.Lock()
 	defer to.mu.Unlock()
 	for len(rows) > 0 {

@@ -4,6 +4,7 @@ import (
 	"strings"
 
 	"github.com/cardctl/cardctl/framework/column"
+	"github.com/cardctl/cardctl/framework/keys"
 )
 
 // The bytes in memory of a number, a code, and a dictionary's entry less its text.
@@ -36,10 +37,28 @@ func trim(v *column.Vector) *column.Vector {
 	if len(v.Dict) <= len(v.Codes) {
 		return v
 	}
-	v = v.Compact()
-	text := strings.Clone(strings.Join(v.Dict, "")) // Join does not copy a lone string
-	for i, s := range v.Dict {
-		v.Dict[i], text = text[:len(s)], text[len(s):]
+	wide := make([]int64, len(v.Codes))
+	for row, code := range v.Codes {
+		wide[row] = int64(code)
 	}
-	return v
+	used := keys.Encode(false, []*column.Vector{{Type: column.Int.Type(), Ints: wide}})
+	out := &column.Vector{Type: v.Type, Nulls: v.Nulls, Codes: make([]uint32, len(v.Codes)), Dict: make([]string, used.Keys)}
+	for row, id := range used.IDs[0] {
+		out.Codes[row], out.Dict[id] = uint32(id), v.Dict[v.Codes[row]]
+	}
+	text := strings.Clone(strings.Join(out.Dict, "")) // Join does not copy a lone string
+	for i, s := range out.Dict {
+		out.Dict[i], text = text[:len(s)], text[len(s):]
+	}
+	return out
+}
+
+// Detach returns the same rows, which no longer keep alive the text of a larger
+// table that they were taken from.
+func Detach(t *column.Table) *column.Table {
+	out := &column.Table{Schema: t.Schema, Rows: t.Rows}
+	for _, v := range t.Columns {
+		out.Columns = append(out.Columns, trim(v))
+	}
+	return out
 }

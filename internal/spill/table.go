@@ -25,6 +25,7 @@ type Table struct {
 	rows   int64
 	kept   int64 // claimed from the space
 	file   *file
+	whole  map[string]*column.Vector // what Whole has kept
 }
 
 type chunk struct {
@@ -121,7 +122,7 @@ func (t *Table) open() (f *file, err error) {
 func (t *Table) append(c chunk, kept int64) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	c.start = t.rows
+	c.start, t.whole = t.rows, nil
 	t.chunks, t.rows, t.kept = append(t.chunks, c), t.rows+int64(c.rows), t.kept+kept
 }
 
@@ -131,7 +132,7 @@ func (t *Table) Reset() error {
 	defer t.mu.Unlock()
 	f := t.file
 	t.space.kept.Add(-t.kept)
-	t.schema, t.chunks, t.rows, t.kept, t.file = t.given, nil, 0, 0, nil
+	t.schema, t.chunks, t.rows, t.kept, t.file, t.whole = t.given, nil, 0, 0, nil, nil
 	if f == nil {
 		return nil
 	}
@@ -175,6 +176,12 @@ func (t *Table) Bytes(columns []string) int64 {
 		bytes += chunk.bytes(positions)
 	}
 	return bytes
+}
+
+// ChunkBytes is [Table.Bytes] for chunk i alone.
+func (t *Table) ChunkBytes(i int, columns []string) int64 {
+	c := t.contents()
+	return c.chunks[i].bytes(c.positions(columns))
 }
 
 func (c chunk) bytes(positions []int) (bytes int64) {
@@ -253,6 +260,52 @@ func (c contents) assemble(ctx context.Context, i, rows int) (*column.Vector, er
 // Load returns all chunks; see [Table.Read].
 func (t *Table) Load(ctx context.Context, columns []string) (*column.Table, error) {
 	return t.Read(ctx, 0, t.Chunks(), columns)
+}
+
+// Whole is [Table.Load] for columns that will be asked for again: it keeps them if
+// the space has room, and makes their dictionaries compact if their values repeat.
+func (t *Table) Whole(ctx context.Context, columns []string) (*column.Table, error) {
+	c := t.contents()
+	if len(c.chunks) <= 1 {
+		return t.Load(ctx, columns)
+	}
+	if columns == nil {
+		columns = c.Names()
+	}
+	out := &column.Table{Schema: column.Schema{Name: c.Name}, Rows: int(c.rows)}
+	for _, name := range columns {
+		v, err := t.wholeColumn(ctx, name)
+		if err != nil {
+			return nil, err
+		}
+		out.Add(name, v)
+	}
+	return out, nil
+}
+
+func (t *Table) wholeColumn(ctx context.Context, name string) (*column.Vector, error) {
+	t.mu.RLock()
+	v := t.whole[name]
+	t.mu.RUnlock()
+	if v != nil {
+		return v, nil
+	}
+	loaded, err := t.Load(ctx, []string{name})
+	if err != nil {
+		return nil, err
+	}
+	if v = loaded.Columns[0]; len(v.Dict) <= v.Len()/4 {
+		v = v.Compact()
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if bytes := vectorSize(v); t.whole[name] == nil && t.space.keep(bytes) {
+		if t.whole == nil {
+			t.whole = map[string]*column.Vector{}
+		}
+		t.whole[name], t.kept = v, t.kept+bytes
+	}
+	return v, nil
 }
 
 // Blocks yields the rows in order, in runs of as many chunks as fit in the given
