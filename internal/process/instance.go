@@ -123,7 +123,9 @@ func (in *instance) blame(reason error) {
 // call runs one exchange with the plugin, with a deadline unless limit is 0.
 func (in *instance) call(ctx context.Context, limit time.Duration, exchange func(context.Context) error) error {
 	begun := time.Now()
-	bounded, cancel := context.WithCancel(ctx)
+	// The caller's deadline stays here. Sent along, it could pass in the plugin first,
+	// and come back as the estimator's own error.
+	bounded, cancel := context.WithCancel(withoutDeadline{ctx})
 	defer cancel()
 	defer context.AfterFunc(in.life, cancel)()
 	if limit > 0 {
@@ -147,6 +149,11 @@ func (in *instance) call(ctx context.Context, limit time.Duration, exchange func
 	}
 	return lost{in.failure()}
 }
+
+// withoutDeadline ends when its context does, but does not tell when that will be.
+type withoutDeadline struct{ context.Context }
+
+func (withoutDeadline) Deadline() (time.Time, bool) { return time.Time{}, false }
 
 // abandoned adds up the waits of callers whose own deadlines are shorter than
 // limit. Otherwise they would never find a frozen plugin out.
