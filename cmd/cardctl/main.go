@@ -14,8 +14,10 @@ import (
 	"os/signal"
 	"syscall"
 
+	"github.com/cardctl/cardctl/cmd/cardctl/internal/answer"
 	"github.com/cardctl/cardctl/cmd/cardctl/internal/registry"
 	"github.com/cardctl/cardctl/cmd/cardctl/internal/ui"
+	"github.com/cardctl/cardctl/framework/fault"
 )
 
 func main() {
@@ -58,6 +60,9 @@ func run(args []string) int {
 	root := a.root()
 	root.SetArgs(args)
 	cmd, err := root.ExecuteContextC(ctx)
+	if code := fault.CodeOf(err); a.json && code != "" {
+		_ = a.printJSON(map[string]answer.Error{"error": {Code: code, Message: err.Error()}}) // a failure shows in the flush
+	}
 	if lost := a.out.Flush(); lost != nil {
 		err = lost
 	}

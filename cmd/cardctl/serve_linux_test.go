@@ -24,41 +24,6 @@ import (
 	"time"
 )
 
-// folder is where a test runs the command.
-type folder struct {
-	testing.TB
-	dir string
-}
-
-func newFolder(t testing.TB) folder { return folder{t, t.TempDir()} }
-
-func (f folder) check(err error) {
-	if f.Helper(); err != nil {
-		f.Fatal(err)
-	}
-}
-
-func (f folder) write(name, text string) {
-	f.check(os.WriteFile(filepath.Join(f.dir, name), []byte(text), 0o600))
-}
-
-func (f folder) command(program string, args ...string) *exec.Cmd {
-	cmd := exec.CommandContext(f.Context(), program, args...)
-	cmd.Dir = f.dir
-	cmd.Env = append(os.Environ(), "CARDCTL_CATALOG=", "CARDCTL_TOKEN=", "CARDCTL_PLUGIN_DIR="+filepath.Join(f.dir, "added"), "GORACE=atexit_sleep_ms=0")
-	return cmd
-}
-
-// run returns all that the command prints.
-func (f folder) run(args ...string) string {
-	f.Helper()
-	out, err := f.command("cardctl", args...).CombinedOutput()
-	if err != nil {
-		f.Fatalf("%v: %v: %s", args, err, out)
-	}
-	return string(out)
-}
-
 // daemon is a server in a process of its own, on a port that the system picks.
 type daemon struct {
 	folder

@@ -8,7 +8,7 @@ import (
 	"github.com/cardctl/cardctl/internal/sql/scan"
 )
 
-// The limits on a statement. docs/sql.md lists them.
+// The limits on a statement. docs/limits.md lists them.
 const (
 	maxBytes     = 1 << 20
 	maxNesting   = 200     // of parentheses, brackets and CASE

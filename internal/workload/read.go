@@ -18,9 +18,13 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"github.com/cardctl/cardctl/framework/fault"
 	"github.com/cardctl/cardctl/internal/sql"
 	"github.com/cardctl/cardctl/internal/sql/scan"
 )
+
+// maxBytes limits a workload, which is held in memory whole.
+const maxBytes = 256 << 20
 
 // Statement is one statement of a workload.
 type Statement struct {
@@ -77,7 +81,10 @@ func Read(path string, r io.Reader) ([]Statement, error) {
 	if path == "-" {
 		path = "stdin"
 	}
-	data, err := io.ReadAll(r)
+	data, err := io.ReadAll(io.LimitReader(r, maxBytes+1))
+	if len(data) > maxBytes {
+		err = fault.Errorf(fault.Limit, "the workload is larger than the limit of %d MiB; split it", maxBytes>>20)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}

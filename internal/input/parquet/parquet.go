@@ -16,6 +16,7 @@ import (
 	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/framework/fault"
 	"github.com/cardctl/cardctl/internal/input/infer"
+	"github.com/cardctl/cardctl/internal/input/stream"
 	"github.com/cardctl/cardctl/internal/input/token"
 )
 
@@ -86,6 +87,10 @@ func (f *File) Read(group, col int) (v *column.Vector, rounded bool, err error) 
 	if rows == 0 {
 		v, rounded = l.finish(column.Of(l.raw))
 		return v, rounded, nil
+	}
+	size := &f.file.Metadata().RowGroups[group].Columns[l.index].MetaData
+	if err := stream.CheckExpansion(size.TotalCompressedSize, size.TotalUncompressedSize); err != nil {
+		return nil, false, fmt.Errorf("column %q: %w", f.Names[col], err)
 	}
 	pages := f.file.RowGroups()[group].ColumnChunks()[l.index].Pages()
 	defer func() { err = errors.Join(err, pages.Close()) }()

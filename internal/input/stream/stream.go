@@ -15,8 +15,6 @@ import (
 	"io"
 	"unicode/utf8"
 
-	"github.com/klauspost/compress/gzip"
-	"github.com/klauspost/compress/zstd"
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/htmlindex"
@@ -61,7 +59,7 @@ func Lookup(name string) (encoding.Encoding, error) {
 // Open starts to read r. The encoding is detected if its name is empty.
 func Open(r io.Reader, encodingName string) (*Text, error) {
 	t := &Text{close: func() {}}
-	plain, err := t.decompress(bufio.NewReaderSize(r, 64<<10))
+	plain, err := t.decompress(r)
 	if err == nil {
 		err = t.decode(plain, encodingName)
 	}
@@ -74,49 +72,6 @@ func Open(r io.Reader, encodingName string) (*Text, error) {
 
 // Close frees the decompressor. It leaves the underlying reader open.
 func (t *Text) Close() { t.close() }
-
-func (t *Text) decompress(r *bufio.Reader) (*bufio.Reader, error) {
-	head, _ := r.Peek(4) // a failure comes again with the first read
-	switch {
-	case bytes.HasPrefix(head, []byte("\x1f\x8b")):
-		z, err := gzip.NewReader(r)
-		if err != nil {
-			return nil, damaged("gzip", err)
-		}
-		return bufio.NewReaderSize(&unpacker{format: "gzip", r: z}, 64<<10), nil
-	case bytes.HasPrefix(head, []byte("\x28\xb5\x2f\xfd")), len(head) == 4 && head[0]>>4 == 5 && string(head[1:]) == "\x2a\x4d\x18":
-		z, err := zstd.NewReader(r)
-		if err != nil {
-			return nil, damaged("zstd", err)
-		}
-		t.close = z.Close
-		return bufio.NewReaderSize(&unpacker{format: "zstd", r: z}, 64<<10), nil
-	}
-	return r, nil
-}
-
-// unpacker explains a decompressor's failure, and repeats it.
-type unpacker struct {
-	format string
-	r      io.Reader
-	err    error
-}
-
-func (u *unpacker) Read(p []byte) (n int, err error) {
-	if u.err == nil {
-		if n, u.err = u.r.Read(p); u.err != nil && !errors.Is(u.err, io.EOF) {
-			u.err = damaged(u.format, u.err)
-		}
-	}
-	return n, u.err
-}
-
-func damaged(format string, err error) error {
-	if errors.Is(err, io.ErrUnexpectedEOF) {
-		return fmt.Errorf("the %s data is truncated; copy or compress the file again", format)
-	}
-	return fmt.Errorf("the %s data is damaged (%w); copy or compress the file again", format, err)
-}
 
 func (t *Text) decode(r *bufio.Reader, name string) error {
 	head, _ := r.Peek(window) // a failure comes again when reading gets there
