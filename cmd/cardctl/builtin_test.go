@@ -1,24 +1,34 @@
 package main
 
 import (
+	"maps"
 	"slices"
 	"testing"
 
 	"github.com/cardctl/cardctl/framework"
+	"github.com/cardctl/cardctl/host"
 	"github.com/cardctl/cardctl/host/plugintest"
 	"github.com/cardctl/cardctl/internal/verbatim"
 )
 
-func TestBuiltinsConform(t *testing.T) {
-	for name, newEstimator := range builtins {
-		est := newEstimator()
-		if _, ok := est.(verbatim.Estimator); ok {
-			continue // added by TestMain
+// shipped returns the built-in estimators, less those that TestMain adds.
+func shipped() (all host.InProcess) {
+	for _, name := range slices.Sorted(maps.Keys(builtins)) {
+		est := builtins[name]()
+		if _, added := est.(verbatim.Estimator); !added {
+			all = append(all, est)
 		}
+	}
+	return all
+}
+
+func TestBuiltinsConform(t *testing.T) {
+	for _, est := range shipped() {
+		name := est.Describe().Name
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			if got := est.Describe().Name; got != name {
-				t.Errorf("it calls itself %q", got)
+			if builtins[name] == nil {
+				t.Error("the command knows it by another name")
 			}
 			if testing.Short() {
 				est = defaultsOnly{est}
