@@ -11,6 +11,7 @@ import (
 	"github.com/cardctl/cardctl/internal/catalog"
 	"github.com/cardctl/cardctl/internal/dataset"
 	"github.com/cardctl/cardctl/internal/spec"
+	"github.com/cardctl/cardctl/internal/spill"
 )
 
 // Workload tells a build which columns are filtered, joined and counted. It may
@@ -38,6 +39,9 @@ type BuildOptions struct {
 	// Joins adds to the joins that the workload has, or that a build with none finds
 	// by itself. Each is written a.x=b.y, or a.x=b.x,a.y=b.y. An entry keeps them.
 	Joins []string
+	// Memory, unless it is 0, is passed to [Data.SetMemory], and also bounds the
+	// tables that are read from the catalog's sources.
+	Memory int64
 	// Observer hears of the tables that Add reads again.
 	Observer Observer
 	// Started, if not nil, is told of each estimator as its turn comes.
@@ -106,12 +110,16 @@ func Build(ctx context.Context, dir string, estimators Estimators, data *Data, o
 
 func (opts BuildOptions) update(data *Data) *builder.Update {
 	u := &builder.Update{
-		Observer: opts.Observer.internal(), Fresh: dataset.New(),
+		Observer:   opts.Observer.internal(),
 		Statements: opts.Workload.SQL, Queries: opts.Workload.Queries,
 		Budget: opts.Budget, Seed: opts.Seed, Excluded: opts.Exclude, Joins: opts.Joins,
 	}
-	if data != nil {
-		u.Fresh = data.set
+	if data == nil {
+		u.Fresh, u.OwnsSpace = dataset.New(spill.NewSpace(opts.Memory)), true
+		return u
+	}
+	if u.Fresh = data.set; opts.Memory != 0 {
+		data.SetMemory(opts.Memory)
 	}
 	return u
 }
@@ -156,8 +164,8 @@ func (r *Report) add(built builder.Built) {
 }
 
 // Refresh rebuilds, with their own settings, the entries whose sources have
-// changed. Of opts it uses Estimators, where none means every entry, Observer
-// and Started.
+// changed. Of opts it uses Estimators, where none means every entry, Memory,
+// Observer and Started.
 func Refresh(ctx context.Context, dir string, estimators Estimators, opts BuildOptions) (*Report, error) {
 	report := &Report{}
 	err := change(ctx, dir, func(c *catalog.Catalog) error {
@@ -165,7 +173,8 @@ func Refresh(ctx context.Context, dir string, estimators Estimators, opts BuildO
 		if err != nil {
 			return err
 		}
-		u := &builder.Update{Catalog: c, Estimator: estimators.Estimator, Observer: opts.Observer.internal()}
+		u := BuildOptions{Memory: opts.Memory, Observer: opts.Observer}.update(nil)
+		u.Catalog, u.Estimator = c, estimators.Estimator
 		defer u.Close()
 		for _, old := range chosen {
 			if opts.Started != nil {

@@ -12,6 +12,7 @@ import (
 	"github.com/cardctl/cardctl/internal/dataset"
 	"github.com/cardctl/cardctl/internal/input/postgres"
 	"github.com/cardctl/cardctl/internal/spec"
+	"github.com/cardctl/cardctl/internal/spill"
 )
 
 // Catalog is the version of a catalog that its folder held when it was opened.
@@ -68,7 +69,7 @@ func (c *Catalog) Data(o Observer) *Data {
 	for _, record := range c.stored.Tables() {
 		tables = append(tables, dataset.FromRecord(record, o.internal()).Join(&pool).WithColumns(nil))
 	}
-	return &Data{set: dataset.New(tables...)}
+	return &Data{set: dataset.New(spill.NewSpace(0), tables...)}
 }
 
 // Model returns the model of an entry, which is loaded once and closed with the

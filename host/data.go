@@ -14,10 +14,12 @@ import (
 	"github.com/cardctl/cardctl/internal/catalog"
 	"github.com/cardctl/cardctl/internal/dataset"
 	"github.com/cardctl/cardctl/internal/input"
+	"github.com/cardctl/cardctl/internal/spill"
 )
 
-// Data is the full data. A table is read when it is first needed and then stays
-// in memory, so that further builds and queries are cheap.
+// Data is the full data. A table is read when it is first needed and is then kept,
+// so that further builds and queries are cheap. What exceeds the limit on memory
+// is kept in temporary files, until [Data.Close].
 type Data struct{ set *dataset.Set }
 
 // SourceOptions says how to read text files. The zero value detects everything.
@@ -59,7 +61,7 @@ func FromSourcesContext(ctx context.Context, sources []string, opts SourceOption
 	for i, source := range found {
 		tables[i] = dataset.FromSource(source, o.internal())
 	}
-	return &Data{set: dataset.New(tables...)}, nil
+	return &Data{set: dataset.New(spill.NewSpace(0), tables...)}, nil
 }
 
 // FromTables returns the caller's own tables, which must not change afterwards.
@@ -81,7 +83,7 @@ func FromTables(batches ...*column.Table) (*Data, error) {
 		}
 		tables[i] = dataset.FromMemory(whole)
 	}
-	return &Data{set: dataset.New(tables...)}, nil
+	return &Data{set: dataset.New(spill.NewSpace(0), tables...)}, nil
 }
 
 func concat(batches []*column.Table) (*column.Table, error) {
@@ -109,12 +111,24 @@ func concat(batches []*column.Table) (*column.Table, error) {
 // fault in a query or an estimator.
 func IsReadError(err error) bool { return dataset.IsReadError(err) }
 
-// Close ends the snapshots of PostgreSQL servers, after which no more can be read
-// from them. Files need no closing.
-func (d *Data) Close() { d.set.Close() }
+// DefaultMemory returns the limit on memory that holds unless another is set: a
+// quarter of the machine's bytes, or of the container's.
+func DefaultMemory() int64 { return spill.DefaultLimit() }
+
+// SetMemory limits the bytes that tables, builds and exact answers take from now
+// on; 0 means [DefaultMemory]. No result depends on it. It does not bound garbage:
+// for that, see [runtime/debug.SetMemoryLimit].
+func (d *Data) SetMemory(bytes int64) { d.set.Space().SetLimit(bytes) }
+
+// Close removes the temporary files and ends the snapshots of PostgreSQL servers.
+// The data cannot be used afterwards.
+func (d *Data) Close() {
+	d.set.Close()
+	_ = d.set.Space().Close() // the next run removes what is left
+}
 
 // For returns the data less the tables and columns of servers that a workload does
-// not read. The two share their snapshots. [Build] narrows its data by itself.
+// not read. Closing one closes both. [Build] narrows its data by itself.
 func (d *Data) For(ctx context.Context, w Workload) (*Data, error) {
 	set, err := d.set.Focus(ctx, dataset.Needs{Statements: w.SQL, Queries: w.Queries})
 	if err != nil {

@@ -13,6 +13,7 @@ import (
 	"github.com/cardctl/cardctl/framework/keys"
 	"github.com/cardctl/cardctl/internal/catalog"
 	"github.com/cardctl/cardctl/internal/dataset"
+	"github.com/cardctl/cardctl/internal/input"
 	"github.com/cardctl/cardctl/internal/runner"
 	"github.com/cardctl/cardctl/internal/suggest"
 )
@@ -114,7 +115,7 @@ func (u *updater) update(ctx context.Context, old *catalog.Entry) (Updated, erro
 		return Updated{}, fmt.Errorf("cannot delete %d rows from table %s, which has %d", u.deleted.Rows, tables[at].Name, rows)
 	}
 	tables[at].Rows, tables[at].Updated = rows-u.deleted.Rows, true
-	gained, lost := dataset.Lengths(u.inserted), dataset.Lengths(u.deleted)
+	gained, lost := input.Lengths(u.inserted), input.Lengths(u.deleted)
 	tables[at].Lengths = maps.Clone(tables[at].Lengths)
 	for name, bytes := range tables[at].Lengths {
 		tables[at].Lengths[name] = max(0, bytes+gained[name]-lost[name])

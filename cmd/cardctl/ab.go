@@ -76,6 +76,7 @@ server at --postgres; or "file:path=FILE", saved estimates with one on each line
 	flags.StringVar(&f.postgres, "postgres", "", "the `URL` of the server for the arm \"postgres\"")
 	flags.BoolVar(&f.postgresLoad, "postgres-load", false, "copy the sources into temporary tables on that server, and analyze them")
 	flags.BoolVar(&f.noCache, "no-cache", false, "neither read nor keep true answers on disk")
+	a.addMemoryFlag(cmd)
 	f.from.addTo(cmd)
 	return cmd
 }

@@ -77,7 +77,7 @@ func (a *app) dropCommand() *cobra.Command {
 }
 
 func (a *app) refreshCommand() *cobra.Command {
-	return &cobra.Command{
+	cmd := &cobra.Command{
 		Use:   "refresh [ESTIMATOR]...",
 		Short: "Rebuild what changed sources affect",
 		Long: `Refresh rebuilds the entries whose sources have changed, with the workload, budget,
@@ -86,7 +86,7 @@ seed and excluded columns that they were built with.`,
 		ValidArgsFunction: completeFrom(a.entryNames),
 		RunE: func(cmd *cobra.Command, names []string) error {
 			r := startReading()
-			report, err := host.Refresh(cmd.Context(), a.catalog, a.estimators, host.BuildOptions{Estimators: names, Observer: r.observer(), Started: r.building})
+			report, err := host.Refresh(cmd.Context(), a.catalog, a.estimators, host.BuildOptions{Estimators: names, Memory: a.memory, Observer: r.observer(), Started: r.building})
 			r.finish(a)
 			if err != nil {
 				return err
@@ -94,4 +94,6 @@ seed and excluded columns that they were built with.`,
 			return a.printReport(report, r.notes)
 		},
 	}
+	a.addMemoryFlag(cmd)
+	return cmd
 }

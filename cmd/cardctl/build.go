@@ -64,6 +64,7 @@ itself, and prints them.`,
 	flags.BoolVar(&f.Add, "add", false, "keep the catalog's tables, and each entry's workload, budget and seed")
 	flags.StringArrayVar(&f.Exclude, "exclude-column", nil, "keep `COLUMN` or TABLE.COLUMN out of the samples; may be repeated")
 	addJoinFlag(cmd, &f.Joins)
+	a.addMemoryFlag(cmd)
 	flags.DurationVar(&f.timeout, "timeout", 0, "give up after this long, such as 10m (default: never)")
 	flags.BoolVar(&f.dryRun, "dry-run", false, "print the tables and columns that would be read, and save nothing")
 	addTableFlag(cmd, &f.source)
@@ -112,6 +113,7 @@ func (a *app) build(ctx context.Context, sources []string, f buildFlags) error {
 		defer data.Close()
 	}
 	f.Workload.SQL, f.Observer, f.Started = workload.Texts(statements), r.observer(), r.building
+	f.Memory = a.memory
 	if f.dryRun {
 		r.finish(a)
 		return a.dryRun(ctx, data, f.BuildOptions)

@@ -26,8 +26,15 @@ func (f *dataFlags) addTo(cmd *cobra.Command) {
 	addSourceFlags(cmd, &f.options)
 }
 
-// data returns the named sources, or else the catalog's.
-func (a *app) data(ctx context.Context, f dataFlags, o host.Observer) (*host.Data, error) {
+// data returns the named sources, or else the catalog's, within --memory. They are
+// closed when the command ends.
+func (a *app) data(ctx context.Context, f dataFlags, o host.Observer) (data *host.Data, err error) {
+	defer func() {
+		if err == nil {
+			data.SetMemory(a.memory)
+			a.opened = append(a.opened, data)
+		}
+	}()
 	if len(f.sources) > 0 {
 		return openSources(ctx, f.sources, f.options, o)
 	}
@@ -63,6 +70,7 @@ func (a *app) exactCommand() *cobra.Command {
 	cmd.Flags().SortFlags = false
 	cmd.Flags().StringArrayVarP(&files, "file", "f", nil, "a `FILE` of queries, or - for standard input; may be repeated")
 	addBindingFlags(cmd, &bindings)
+	a.addMemoryFlag(cmd)
 	from.addTo(cmd)
 	return cmd
 }
@@ -78,7 +86,6 @@ func (a *app) exact(ctx context.Context, args, files []string, from dataFlags, b
 	if err != nil {
 		return err
 	}
-	defer data.Close()
 	truths, err := answer.CountWith(ctx, data, statements, bindings, func(done int) { r.progress.Set("counting", int64(done), int64(len(statements))) })
 	if err != nil {
 		return err

@@ -49,7 +49,7 @@ func run(args []string) int {
 	context.AfterFunc(ctx, stop) // a second signal kills
 
 	a := &app{out: bufio.NewWriter(os.Stdout), style: ui.StyleOf(os.Stdout), estimators: registry.New(builtins)}
-	defer a.estimators.Close()
+	defer a.close()
 	stopProfile, err := startProfile()
 	if err != nil {
 		a.printError(err)

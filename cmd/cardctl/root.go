@@ -20,9 +20,11 @@ import (
 type app struct {
 	catalog    string
 	json       bool
+	memory     int64         // --memory; 0 for the default
 	out        *bufio.Writer // standard output; a failed write shows when it is flushed
 	style      ui.Style      // of standard output
 	estimators *registry.Registry
+	opened     []*host.Data
 	started    bool // the command line has been accepted
 }
 
@@ -68,6 +70,13 @@ alone it estimates how many rows a SQL query returns, with an interval.`,
 	cobra.CheckErr(root.MarkPersistentFlagDirname("catalog"))
 	addCompletionCommand(root)
 	return root
+}
+
+func (a *app) close() {
+	for _, data := range a.opened {
+		data.Close()
+	}
+	a.estimators.Close()
 }
 
 func (a *app) open() (*host.Catalog, error) { return host.Open(a.catalog, a.estimators) }

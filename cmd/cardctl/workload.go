@@ -67,6 +67,7 @@ The kinds are:
 	flags.StringVarP(&f.output, "output", "o", "-", "the `FILE` to write")
 	addJoinFlag(cmd, &f.joins)
 	flags.BoolVar(&f.QuoteNames, "quote-names", false, "quote names with capitals, for a PostgreSQL that kept them")
+	a.addMemoryFlag(cmd)
 	f.from.addTo(cmd)
 	return cmd
 }
@@ -78,7 +79,6 @@ func (a *app) generate(ctx context.Context, f generateFlags) error {
 	if err != nil {
 		return err
 	}
-	defer data.Close()
 	tables := make([]*column.Table, len(data.Tables()))
 	for i, name := range data.Tables() {
 		if tables[i], err = data.Table(ctx, name); err != nil {

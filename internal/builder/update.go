@@ -25,7 +25,8 @@ type Update struct {
 	Catalog    *catalog.Catalog // whose Entries it changes
 	Estimator  func(ctx context.Context, name string) (framework.Estimator, error)
 	Observer   dataset.Observer
-	Fresh      *dataset.Set // the tables that the user has named
+	Fresh      *dataset.Set // the tables that the user has named; the catalog's share their space
+	OwnsSpace  bool         // Close closes that space
 	Statements []string
 	Queries    []*query.Query
 	Budget     framework.Budget // zero for the entry's, or the default
@@ -63,7 +64,12 @@ func (u *Update) Focus(ctx context.Context, add bool) (err error) {
 }
 
 // Close ends the snapshots that the update has taken itself.
-func (u *Update) Close() { u.pool.Close() }
+func (u *Update) Close() {
+	u.pool.Close()
+	if u.OwnsSpace {
+		_ = u.Fresh.Space().Close() // the next run removes what is left
+	}
+}
 
 // Replace builds an entry from the fresh tables alone.
 func (u *Update) Replace(ctx context.Context, s spec.Spec) (Built, error) {
@@ -97,7 +103,7 @@ func (u *Update) Add(ctx context.Context, s spec.Spec) (Built, error) {
 	}
 	// Another entry's table is of use only if it can still be read.
 	others := slices.DeleteFunc(u.tables(u.Catalog.Tables()), func(t *dataset.Table) bool { return t.State() == dataset.Gone })
-	data := dataset.New(slices.Concat(others, u.tables(own), u.Fresh.Tables())...)
+	data := dataset.New(u.Fresh.Space(), slices.Concat(others, u.tables(own), u.Fresh.Tables())...)
 	if len(data.Names()) == 0 {
 		return Built{}, errors.New("the catalog has no table that can still be read; name the sources")
 	}
@@ -108,14 +114,14 @@ func (u *Update) Add(ctx context.Context, s spec.Spec) (Built, error) {
 // if none has changed.
 func (u *Update) Refresh(ctx context.Context, old *catalog.Entry) (Built, error) {
 	tables := u.tables(old.Tables)
-	u.Fresh = dataset.New(slices.DeleteFunc(slices.Clone(tables), func(t *dataset.Table) bool {
+	u.Fresh = dataset.New(u.Fresh.Space(), slices.DeleteFunc(slices.Clone(tables), func(t *dataset.Table) bool {
 		state := t.State()
 		return state != dataset.Changed && state != dataset.Live
 	})...)
 	if len(u.Fresh.Names()) == 0 {
 		return Built{}, nil
 	}
-	return u.apply(ctx, spec.Spec{Name: old.Estimator}, dataset.New(tables...), old, old.Excluded)
+	return u.apply(ctx, spec.Spec{Name: old.Estimator}, dataset.New(u.Fresh.Space(), tables...), old, old.Excluded)
 }
 
 func (u *Update) tables(records []catalog.Table) []*dataset.Table {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"math"
 	"reflect"
 	"slices"
 	"strings"
@@ -12,6 +13,7 @@ import (
 	"github.com/cardctl/cardctl/framework/expr"
 	"github.com/cardctl/cardctl/internal/catalog"
 	"github.com/cardctl/cardctl/internal/input"
+	"github.com/cardctl/cardctl/internal/spill"
 )
 
 // ReadLike reads files of rows for a recorded table: as its types, and with its
@@ -25,6 +27,7 @@ func ReadLike(ctx context.Context, record catalog.Table, paths []string, opts in
 	// A given scale would round what it cannot hold, where Conform refuses.
 	types := slices.DeleteFunc(slices.Clone(record.Fields), func(f column.Field) bool { return f.Type.Kind == column.Decimal })
 	var tables []*column.Table
+	unlimited := spill.NewSpace(math.MaxInt64)
 	for _, path := range paths {
 		found, err := input.Resolve([]string{"rows=" + path}, opts)
 		if err != nil {
@@ -34,7 +37,7 @@ func ReadLike(ctx context.Context, record catalog.Table, paths []string, opts in
 		if source.Name, source.Types = record.Name, types; source.Declared == nil {
 			source.Declared = original.Declared
 		}
-		t, err := FromSource(source, o).read(ctx, nil)
+		t, err := New(unlimited, FromSource(source, o)).Whole(ctx, record.Name)
 		if err != nil && source.Declared == nil && strings.Contains(err.Error(), "--schema") {
 			return nil, fmt.Errorf("%w (table %s stands for the schema here)", err, record.Name)
 		} else if err != nil {

@@ -2,7 +2,8 @@
 //
 // A table is read when something first needs it, and at most once for all the
 // builds that follow. A query reads only its own columns, if a catalog already
-// knows the schema. Whatever has been read stays in memory.
+// knows the schema. Whatever has been read is kept, in memory as far as the limit
+// of a [spill.Space] allows and in temporary files beyond it.
 package dataset
 
 import (
@@ -22,6 +23,7 @@ import (
 	"github.com/cardctl/cardctl/internal/catalog"
 	"github.com/cardctl/cardctl/internal/input/postgres"
 	"github.com/cardctl/cardctl/internal/local"
+	"github.com/cardctl/cardctl/internal/spill"
 	"github.com/cardctl/cardctl/internal/sql"
 )
 
@@ -32,13 +34,20 @@ type Set struct {
 	known    []string // their names
 	names    []string // those of the tables that are not spare
 	excluded []string
+	space    *spill.Space
 	engine   func() framework.Source
 }
 
-// New returns a set of tables. Of two with one name, the later is kept.
-func New(tables ...*Table) *Set {
-	s := &Set{tables: map[string]*Table{}}
+// New returns a set of tables that are read into a space. Of two with one name,
+// the later is kept.
+func New(space *spill.Space, tables ...*Table) *Set {
+	s := &Set{tables: map[string]*Table{}, space: space}
 	for _, t := range tables {
+		if t.space == nil {
+			if t.space = space; t.source != nil {
+				t.source.SpoolIn(space)
+			}
+		}
 		if s.tables[t.name] == nil {
 			s.known = append(s.known, t.name)
 		}
@@ -83,6 +92,9 @@ func (s *Set) Close() {
 	}
 }
 
+// Space returns where the tables are kept.
+func (s *Set) Space() *spill.Space { return s.space }
+
 // Names lists the tables' names.
 func (s *Set) Names() []string { return s.names }
 
@@ -98,7 +110,7 @@ func (s *Set) Without(excluded []string) *Set {
 	if len(excluded) == 0 {
 		return s
 	}
-	narrow := New(s.all...)
+	narrow := New(s.space, s.all...)
 	narrow.excluded = excluded
 	return narrow
 }
@@ -126,7 +138,7 @@ func (s *Set) find(name string) (*Table, error) {
 	return nil, noTable(name)
 }
 
-// Whole reads a whole table, less its hidden columns.
+// Whole reads a whole table into memory, whatever the limit, less its hidden columns.
 func (s *Set) Whole(ctx context.Context, name string) (*column.Table, error) {
 	t, err := s.find(name)
 	if err != nil {
@@ -165,13 +177,13 @@ func (s *Set) hide(record catalog.Table) catalog.Table {
 
 // Records describes the named tables as a catalog stores them.
 func (s *Set) Records(ctx context.Context, names []string) ([]catalog.Table, error) {
-	return inParallel(ctx, names, s.record)
+	return inParallel(ctx, s, names, s.record)
 }
 
 // Survey describes all tables, as [Set.Records] does. It keeps the rows only of
 // those that are likely to be needed; the others can still be read later.
 func (s *Set) Survey(ctx context.Context, likely func(name string) bool) ([]catalog.Table, error) {
-	return inParallel(ctx, s.names, func(ctx context.Context, name string) (catalog.Table, error) {
+	return inParallel(ctx, s, s.names, func(ctx context.Context, name string) (catalog.Table, error) {
 		if !likely(name) {
 			if err := s.tables[name].survey(ctx); err != nil {
 				return catalog.Table{}, err
@@ -181,10 +193,30 @@ func (s *Set) Survey(ctx context.Context, likely func(name string) bool) ([]cata
 	})
 }
 
+// Chunked returns the tables that the queries read, with at least their columns.
+func (s *Set) Chunked(ctx context.Context, queries ...*query.Query) (map[string]*spill.Table, error) {
+	names, columns := query.Tables(queries...), query.Columns(queries...)
+	read, err := inParallel(ctx, s, names, func(ctx context.Context, name string) (*spill.Table, error) {
+		t, err := s.find(name)
+		if err != nil {
+			return nil, err
+		}
+		return t.stored(ctx, append([]string{}, columns[name]...)) // never nil, which means all
+	})
+	if err != nil {
+		return nil, err
+	}
+	tables := map[string]*spill.Table{}
+	for i, name := range names {
+		tables[name] = read[i]
+	}
+	return tables, nil
+}
+
 // Read returns the tables that the queries read, with at least their columns.
 func (s *Set) Read(ctx context.Context, queries ...*query.Query) (exec.Tables, error) {
 	names, columns := query.Tables(queries...), query.Columns(queries...)
-	read, err := inParallel(ctx, names, func(ctx context.Context, name string) (*column.Table, error) {
+	read, err := inParallel(ctx, s, names, func(ctx context.Context, name string) (*column.Table, error) {
 		t, err := s.find(name)
 		if err != nil {
 			return nil, err
@@ -203,10 +235,11 @@ func (s *Set) Read(ctx context.Context, queries ...*query.Query) (exec.Tables, e
 
 // inParallel reads several tables at once, since a compressed file keeps only
 // one core busy.
-func inParallel[T any](ctx context.Context, names []string, read func(context.Context, string) (T, error)) ([]T, error) {
+func inParallel[T any](ctx context.Context, s *Set, names []string, read func(context.Context, string) (T, error)) ([]T, error) {
 	results := make([]T, len(names))
 	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(min(4, runtime.GOMAXPROCS(0)))
+	const perTable = 128 << 20
+	group.SetLimit(int(min(4, int64(runtime.GOMAXPROCS(0)), max(1, s.space.Limit()/perTable))))
 	for i, name := range names {
 		group.Go(func() (err error) {
 			results[i], err = read(ctx, name)

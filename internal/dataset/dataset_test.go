@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/cardctl/cardctl/internal/input"
+	"github.com/cardctl/cardctl/internal/spill"
 	"github.com/cardctl/cardctl/internal/sql"
 )
 
@@ -26,7 +27,7 @@ func surveyed(t *testing.T) (s *Set, path string, passes *int) {
 	check(t, os.WriteFile(path, []byte("x,y\n1,a\n2.5,b\n"), 0o600))
 	sources, err := input.Resolve([]string{path}, input.Options{})
 	check(t, err)
-	s = New(FromSource(sources[0], Observer{Read: func(string, input.Report) { *passes++ }}))
+	s = New(spill.NewSpace(0), FromSource(sources[0], Observer{Read: func(string, input.Report) { *passes++ }}))
 	_, err = s.Survey(t.Context(), func(string) bool { return false })
 	check(t, err)
 	return s, path, passes
@@ -58,7 +59,7 @@ func TestQueryOnRecordedTableReadsOnlyItsColumns(t *testing.T) {
 	s, _, _ := surveyed(t)
 	records, err := s.Records(t.Context(), s.Names())
 	check(t, err)
-	s = New(FromRecord(records[0], Observer{}))
+	s = New(spill.NewSpace(0), FromRecord(records[0], Observer{}))
 	statement, err := s.Bind(t.Context(), "SELECT * FROM t WHERE y = 'a'", sql.Options{})
 	check(t, err)
 	tables, err := s.Read(t.Context(), statement.Query)

@@ -115,8 +115,8 @@ type Needs struct {
 // server only the tables and columns that are needed. With no workload those are
 // all but the spare ones. It scans nothing on a server.
 func (s *Set) Focus(ctx context.Context, n Needs) (*Set, error) {
-	kept := New(n.Kept...)
-	all := New(slices.Concat(n.Kept, s.all)...)
+	kept := New(s.space, n.Kept...)
+	all := New(s.space, slices.Concat(n.Kept, s.all)...)
 	if !slices.ContainsFunc(all.all, func(t *Table) bool { return t.Server() != nil }) {
 		return s, nil
 	}
@@ -147,7 +147,7 @@ func (s *Set) Focus(ctx context.Context, n Needs) (*Set, error) {
 		}
 		chosen = append(chosen, t)
 	}
-	return New(chosen...), nil
+	return New(s.space, chosen...), nil
 }
 
 // needed returns the columns that a workload and its joins read, by table.
@@ -165,7 +165,7 @@ func (s *Set) needed(ctx context.Context, n Needs) (map[string][]string, error) 
 	if len(n.Joins) == 0 {
 		return needed, nil
 	}
-	outlines, err := inParallel(ctx, s.known, s.outline)
+	outlines, err := inParallel(ctx, s, s.known, s.outline)
 	for _, text := range n.Joins {
 		if link, err := discover.Bind(text, catalog.Schemas(outlines)); err == nil {
 			needed[link.From.Table] = append(needed[link.From.Table], link.From.Names...)
@@ -202,7 +202,7 @@ type Planned struct {
 
 // Plan says what a read of every table would take.
 func (s *Set) Plan(ctx context.Context) ([]Planned, error) {
-	return inParallel(ctx, s.names, func(ctx context.Context, name string) (Planned, error) {
+	return inParallel(ctx, s, s.names, func(ctx context.Context, name string) (Planned, error) {
 		return plan(ctx, name, s.tables[name].source)
 	})
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/internal/catalog"
 	"github.com/cardctl/cardctl/internal/input"
+	"github.com/cardctl/cardctl/internal/spill"
 )
 
 // ReadError is a failure to read a table, as opposed to a fault in a query.
@@ -51,13 +52,14 @@ type Table struct {
 	recorded *catalog.Table // nil unless it came from a catalog
 	remote   Remote         // nil unless its rows stay on a cluster
 	observer Observer
+	space    *spill.Space // that of the first set that it was in
 
 	mu       sync.Mutex
 	surveyed *catalog.Table // what a pass that kept no rows has found
-	loaded   *column.Table
-	lengths  map[string]int64 // of loaded, once it is whole
-	whole    bool             // loaded has every column
-	stamp    string           // the source's, just before it was loaded
+	loaded   *input.Stored
+	flat     *column.Table // loaded in one piece, if that was asked for
+	whole    bool          // loaded has every column
+	stamp    string        // the source's, just before it was loaded
 }
 
 // FromSource returns the table that a source holds.
@@ -66,7 +68,9 @@ func FromSource(source input.Table, o Observer) *Table {
 }
 
 // FromMemory returns a table that needs no reading.
-func FromMemory(t *column.Table) *Table { return &Table{name: t.Name, loaded: t, whole: true} }
+func FromMemory(t *column.Table) *Table {
+	return &Table{name: t.Name, loaded: &input.Stored{Table: spill.Of(t)}, flat: t, whole: true}
+}
 
 // FromRecord returns the table that a build has recorded. Until its source
 // changes, its schema is known without reading it.
@@ -123,10 +127,11 @@ func (t *Table) record(ctx context.Context) (catalog.Table, error) {
 	if err := t.load(ctx, nil); err != nil {
 		return catalog.Table{}, err
 	}
-	if t.lengths == nil {
-		t.lengths = Lengths(t.loaded)
+	if t.loaded.Lengths == nil {
+		t.loaded.Lengths = input.Lengths(t.flat)
 	}
-	record, err := t.describe(t.loaded.Schema, t.loaded.Rows)
+	record, err := t.describe(t.loaded.Schema(), int(t.loaded.Rows()))
+	record.Lengths = t.loaded.Lengths
 	if err != nil || t.Server() == nil {
 		return record, err
 	}
@@ -138,7 +143,7 @@ func (t *Table) record(ctx context.Context) (catalog.Table, error) {
 }
 
 func (t *Table) describe(schema column.Schema, rows int) (record catalog.Table, err error) {
-	record = catalog.Table{Schema: schema, Rows: rows, Lengths: t.lengths, Stamp: t.stamp}
+	record = catalog.Table{Schema: schema, Rows: rows, Stamp: t.stamp}
 	if t.source != nil {
 		record.Source, err = json.Marshal(t.source)
 	}
@@ -172,12 +177,24 @@ type rowCounter int
 func (n *rowCounter) Add(chunk *column.Table) error { *n += rowCounter(chunk.Rows); return nil }
 func (n *rowCounter) Reset() error                  { *n = 0; return nil }
 
-// read returns the table with at least the given columns, or all if that is nil.
-func (t *Table) read(ctx context.Context, columns []string) (*column.Table, error) {
+// stored returns the table with at least the given columns, or all if that is nil.
+func (t *Table) stored(ctx context.Context, columns []string) (*spill.Table, error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	err := t.load(ctx, columns)
-	return t.loaded, err
+	if err := t.load(ctx, columns); err != nil {
+		return nil, err
+	}
+	return t.loaded.Table, nil
+}
+
+// read is stored for a caller that needs all rows in memory.
+func (t *Table) read(ctx context.Context, columns []string) (_ *column.Table, err error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if err = t.load(ctx, columns); err == nil && t.flat == nil {
+		t.flat, err = t.loaded.Join(ctx)
+	}
+	return t.flat, err
 }
 
 func (t *Table) load(ctx context.Context, columns []string) error {
@@ -185,17 +202,17 @@ func (t *Table) load(ctx context.Context, columns []string) error {
 		return nil
 	}
 	if columns != nil && t.loaded != nil {
-		missing := slices.DeleteFunc(slices.Clone(columns), func(name string) bool { return t.loaded.Index(name) >= 0 })
+		missing := slices.DeleteFunc(slices.Clone(columns), func(name string) bool { return t.loaded.Schema().Index(name) >= 0 })
 		if len(missing) == 0 {
 			return nil
 		}
 		// Columns of two reads might come from two versions of a file.
-		columns = slices.Concat(missing, t.loaded.Names())
+		columns = slices.Concat(missing, t.loaded.Schema().Names())
 	}
 	return t.pass(columns, func(opts input.ReadOptions) (input.Report, error) {
-		loaded, report, err := t.source.Read(ctx, opts)
+		loaded, report, err := t.source.Store(ctx, t.space, opts)
 		if err == nil {
-			t.loaded, t.whole = loaded, columns == nil
+			t.loaded, t.flat, t.whole = loaded, nil, columns == nil
 		}
 		return report, err
 	})
@@ -207,7 +224,8 @@ func (t *Table) pass(columns []string, read func(input.ReadOptions) (input.Repor
 	if err != nil {
 		return &ReadError{Err: err}
 	}
-	opts := input.ReadOptions{Columns: columns}
+	opts := input.Within(t.space.Limit())
+	opts.Columns = columns
 	if t.observer.Progress != nil {
 		opts.Progress = func(done, total int64) { t.observer.Progress(t.name, done, total) }
 	}

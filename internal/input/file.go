@@ -2,6 +2,7 @@ package input
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -11,28 +12,64 @@ import (
 
 	"github.com/cardctl/cardctl/internal/input/locate"
 	"github.com/cardctl/cardctl/internal/input/token"
+	"github.com/cardctl/cardctl/internal/spill"
 )
 
-// openPipe returns a function that reads a pipe once and keeps its content,
-// because a table may be scanned several times. For any other path it is nil.
-func openPipe(path string, stdin io.Reader) func() ([]byte, error) {
-	if path == locate.Stdin {
-		if stdin == nil {
-			stdin = os.Stdin
-		}
-		return sync.OnceValues(func() ([]byte, error) { return io.ReadAll(stdin) })
-	}
-	if info, err := os.Stat(path); err == nil && info.Mode()&(os.ModeNamedPipe|os.ModeCharDevice) != 0 {
-		return sync.OnceValues(func() ([]byte, error) { return os.ReadFile(path) })
-	}
-	return nil
+// pipe is a source that can be read only once. Its content is kept, because a
+// table may be scanned several times.
+type pipe struct {
+	content func() (*io.SectionReader, error)
+	space   *spill.Space // where it is kept; nil for memory
 }
 
-func (t Table) piped() ([]byte, error) {
+// openPipe returns nil for a path that is no pipe.
+func openPipe(path string, stdin io.Reader) *pipe {
+	if path != locate.Stdin {
+		if info, err := os.Stat(path); err != nil || info.Mode()&(os.ModeNamedPipe|os.ModeCharDevice) == 0 {
+			return nil
+		}
+	}
+	p := &pipe{}
+	p.content = sync.OnceValues(func() (*io.SectionReader, error) {
+		if path == locate.Stdin {
+			return p.keep(cmp.Or[io.Reader](stdin, os.Stdin))
+		}
+		f, err := os.Open(path)
+		if err != nil {
+			return nil, err
+		}
+		defer func() { _ = f.Close() }() // only read, so nothing is lost
+		return p.keep(f)
+	})
+	return p
+}
+
+func (p *pipe) keep(r io.Reader) (*io.SectionReader, error) {
+	if p.space != nil {
+		return p.space.Spool(r)
+	}
+	data, err := io.ReadAll(r)
+	return io.NewSectionReader(bytes.NewReader(data), 0, int64(len(data))), err
+}
+
+// SpoolIn makes a table that comes from a pipe keep its bytes in a space. It must
+// come before any read.
+func (t Table) SpoolIn(space *spill.Space) {
+	if t.pipe != nil {
+		t.pipe.space = space
+	}
+}
+
+// piped returns a new reader of a pipe's content.
+func (t Table) piped() (*io.SectionReader, error) {
 	if t.pipe == nil {
 		return nil, fmt.Errorf("table %q came from a pipe, which cannot be read again; give it as a source, as in --source %s=PATH", t.Name, t.Name)
 	}
-	return t.pipe()
+	content, err := t.pipe.content()
+	if err != nil {
+		return nil, err
+	}
+	return io.NewSectionReader(content, 0, content.Size()), nil
 }
 
 // part is one file of a table.
@@ -40,8 +77,8 @@ type part struct {
 	locate.File
 	label  string // its name in messages
 	size   int64
-	before int64  // the sizes of the earlier parts
-	data   []byte // the content of a pipe
+	before int64             // the sizes of the earlier parts
+	data   *io.SectionReader // the content of a pipe
 
 	width int         // of its rows, if it is delimited text
 	tally token.Tally // of its rows so far
@@ -60,7 +97,7 @@ func (t Table) parts() ([]*part, error) {
 			if p.data, err = t.piped(); err != nil {
 				return nil, err
 			}
-			p.label, p.size = "standard input", int64(len(p.data))
+			p.label, p.size = "standard input", p.data.Size()
 		} else {
 			info, err := os.Stat(f.Path)
 			if err != nil {
@@ -84,7 +121,7 @@ func shorten(path string) string {
 
 func (p *part) open() (r *io.SectionReader, release func(), err error) {
 	if p.Path == locate.Stdin {
-		return io.NewSectionReader(bytes.NewReader(p.data), 0, p.size), func() {}, nil
+		return io.NewSectionReader(p.data, 0, p.size), func() {}, nil
 	}
 	f, err := os.Open(p.Path)
 	if err != nil {

@@ -94,6 +94,16 @@ func (r *partReader) announce(done int64, names, notes, warnings []string) error
 	return r.submit(done, func() (*piece, error) { return p, nil })
 }
 
+// wantedOf returns the positions of the wanted columns.
+func (s *scan) wantedOf(names []string) (wanted []int) {
+	for i, name := range names {
+		if s.wants(name) {
+			wanted = append(wanted, i)
+		}
+	}
+	return wanted
+}
+
 func (r *partReader) readParquet() error {
 	file, err := parquet.Open(r.file, r.part.size)
 	if err != nil {
@@ -109,15 +119,18 @@ func (r *partReader) readParquet() error {
 	}
 	for group := range file.Groups {
 		done := r.part.size * int64(group+1) / int64(len(file.Groups))
-		if err := r.submit(done, func() (*piece, error) { return r.readGroup(file, names, group) }); err != nil {
-			return err
+		for batch := range file.Batches(group, r.wantedOf(names), r.groupSize) {
+			if err := r.submit(done, func() (*piece, error) { return r.readBatch(names, batch) }); err != nil {
+				return err
+			}
 		}
 	}
 	return nil
 }
 
-func (r *partReader) readGroup(file *parquet.File, names []string, group int) (*piece, error) {
-	p := &piece{Tally: token.Tally{Rows: file.Groups[group]}, columns: make([]pieceColumn, len(names))}
+// readBatch reads the same rows of each wanted column.
+func (r *partReader) readBatch(names []string, batch parquet.Batch) (*piece, error) {
+	p := &piece{Tally: token.Tally{Rows: batch.Rows}, columns: make([]pieceColumn, len(names))}
 	rounded, errs := make([]bool, len(names)), make([]error, len(names))
 	var readers errgroup.Group
 	readers.SetLimit(r.workers)
@@ -125,7 +138,7 @@ func (r *partReader) readGroup(file *parquet.File, names []string, group int) (*
 		c := &p.columns[i]
 		if c.name = name; r.wants(name) {
 			readers.Go(func() error {
-				if c.values, rounded[i], errs[i] = file.Read(group, i); errs[i] == nil {
+				if c.values, rounded[i], errs[i] = batch.Read(i); errs[i] == nil {
 					c.evidence = infer.Typed(c.values)
 				}
 				return nil
@@ -237,12 +250,7 @@ func (r *partReader) readDelimited(blocks *token.Splitter, sample []byte, whole 
 	if err := r.announce(0, d.Names, d.Notes, d.Warnings); err != nil || d.Width == 0 {
 		return err
 	}
-	var wanted []int
-	for i, name := range d.Names {
-		if r.wants(name) {
-			wanted = append(wanted, i)
-		}
-	}
+	wanted := r.wantedOf(d.Names)
 	blocks.Syntax, blocks.Line = d.Syntax, d.Line
 	blocks.Discard(d.Offset)
 	return r.readBlocks(blocks, func(block token.Block, grid *token.Grid) (*piece, error) {

@@ -2,7 +2,7 @@
 // It also admits the tables of a PostgreSQL server; see [Open].
 //
 // [Resolve] finds the tables that SOURCE arguments name. [Table.Scan] parses
-// one in parallel into a stream of typed chunks, and [Table.Read] joins those.
+// one in parallel into a stream of typed chunks, which [Table.Store] keeps.
 // Types, values and the order of rows depend on the files and the options alone,
 // never on the size of a chunk or the number of workers. The price is that a
 // late surprise, such as a word in a column of numbers, makes a scan start again.
@@ -13,6 +13,7 @@ import (
 	"encoding/hex"
 	"encoding/json"
 	"fmt"
+	"io"
 	"os"
 
 	"github.com/cardctl/cardctl/framework/column"
@@ -46,7 +47,7 @@ type Table struct {
 	Named bool `json:"-"`
 	Spare bool `json:"-"`
 
-	pipe func() ([]byte, error) // the content of what can be read only once
+	pipe *pipe // nil unless it can be read only once
 }
 
 // Report says how a table was read. Its texts start with the file's name.
@@ -102,7 +103,9 @@ func (t Table) Stamp() (string, error) {
 			if err != nil {
 				return "", err
 			}
-			h.Write(data)
+			if _, err := io.Copy(h, data); err != nil {
+				return "", err
+			}
 			continue
 		}
 		info, err := os.Stat(f.Path)

@@ -88,10 +88,7 @@ func count(parts []*part, f func(*part) bool) (n int) {
 	return n
 }
 
-// remark says what is suspect in a column that was inferred to be text.
-func (c *tableColumn) remark(v *column.Vector) string {
-	if v.Type.Kind != column.Text || c.rules.Declared.Kind != column.Null || c.reading.Long || !c.evidence.Inferred() {
-		return ""
-	}
-	return infer.Suspect(v, c.rules)
+// suspect reports whether a column was inferred to be text, which it may not mean.
+func (c *tableColumn) suspect() bool {
+	return c.reading.Type.Kind == column.Text && c.rules.Declared.Kind == column.Null && !c.reading.Long && c.evidence.Inferred()
 }

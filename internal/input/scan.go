@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"runtime"
 	"slices"
 	"strings"
@@ -24,6 +23,9 @@ type ReadOptions struct {
 	Progress  func(done, total int64)
 	Workers   int // default: one for each processor
 	BlockSize int // bytes of text in a chunk; default: 1 MiB
+	// GroupSize is the bytes above which a row group of Parquet is cut into several
+	// chunks; default: 32 MiB.
+	GroupSize int
 }
 
 // Sink takes the chunks of a scan, in order and from the caller's goroutine.
@@ -35,6 +37,8 @@ type Sink interface {
 	Reset() error
 }
 
+const maxGroupSize = 32 << 20
+
 // scan is the state of one [Table.Scan]. The jobs only read it; it changes
 // between passes.
 type scan struct {
@@ -42,6 +46,7 @@ type scan struct {
 	table              Table
 	parts              []*part
 	workers, blockSize int
+	groupSize          int
 	wanted             map[string]bool // by folded name; nil for all
 	respell            map[string]bool // columns that must be stored as text, likewise
 }
@@ -110,7 +115,7 @@ func later(first, second error) error {
 
 func (t Table) newScan(opts ReadOptions) (s *scan, err error) {
 	s = &scan{
-		table: t, respell: map[string]bool{},
+		table: t, respell: map[string]bool{}, groupSize: cmp.Or(max(opts.GroupSize, 0), maxGroupSize),
 		workers: cmp.Or(max(opts.Workers, 0), runtime.GOMAXPROCS(0)), blockSize: min(cmp.Or(max(opts.BlockSize, 0), 1<<20), token.MaxRecord),
 	}
 	if s.settings, err = t.Options.parse(); err != nil {
@@ -147,35 +152,4 @@ func (s *scan) tryEscapes(err error) bool {
 	}
 	s.hints.Escape++
 	return true
-}
-
-// Read returns the whole table.
-func (t Table) Read(ctx context.Context, opts ReadOptions) (*column.Table, Report, error) {
-	var chunks chunkList
-	layout, report, err := t.Scan(ctx, opts, &chunks)
-	if err != nil {
-		return nil, report, err
-	}
-	table, err := layout.concat(ctx, chunks)
-	if err != nil {
-		return nil, report, err
-	}
-	for i, c := range layout.columns {
-		if remark := c.remark(table.Columns[i]); remark != "" {
-			report.Warnings = append(report.Warnings, fmt.Sprintf("%s: column %q %s", layout.label, c.name, remark))
-		}
-	}
-	return table, report, nil
-}
-
-type chunkList []*column.Table
-
-func (l *chunkList) Add(chunk *column.Table) error {
-	*l = append(*l, chunk)
-	return nil
-}
-
-func (l *chunkList) Reset() error {
-	*l = nil
-	return nil
 }

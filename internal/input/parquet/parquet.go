@@ -6,7 +6,6 @@
 package parquet
 
 import (
-	"errors"
 	"fmt"
 	"io"
 	"math"
@@ -16,7 +15,6 @@ import (
 	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/framework/fault"
 	"github.com/cardctl/cardctl/internal/input/infer"
-	"github.com/cardctl/cardctl/internal/input/stream"
 	"github.com/cardctl/cardctl/internal/input/token"
 )
 
@@ -79,45 +77,6 @@ func nodes(c *pq.Column) int {
 	return n
 }
 
-// Read returns one of the columns in Names, for one row group. If rounded is
-// set, decimals too wide for 64 bits became floats.
-func (f *File) Read(group, col int) (v *column.Vector, rounded bool, err error) {
-	defer guard(&err, fmt.Sprintf("column %q", f.Names[col]))
-	l, rows := f.leaves[col], f.Groups[group]
-	if rows == 0 {
-		v, rounded = l.finish(column.Of(l.raw))
-		return v, rounded, nil
-	}
-	size := &f.file.Metadata().RowGroups[group].Columns[l.index].MetaData
-	if err := stream.CheckExpansion(size.TotalCompressedSize, size.TotalUncompressedSize); err != nil {
-		return nil, false, fmt.Errorf("column %q: %w", f.Names[col], err)
-	}
-	pages := f.file.RowGroups()[group].ColumnChunks()[l.index].Pages()
-	defer func() { err = errors.Join(err, pages.Close()) }()
-	c := chunk{leaf: l, out: column.NewBuilder(l.raw, 0).Vector(), room: min(rows, 1<<20)}
-	for {
-		page, err := pages.ReadPage()
-		if errors.Is(err, io.EOF) {
-			break
-		} else if err != nil {
-			return nil, false, err
-		}
-		if page.NumValues() > int64(rows-c.out.Len()) {
-			return nil, false, fmt.Errorf("it has more values than the row group's %d rows", rows)
-		}
-		err = c.add(page)
-		if pq.Release(page); err != nil {
-			return nil, false, err
-		}
-	}
-	if c.out.Len() != rows {
-		return nil, false, fmt.Errorf("it has %d values for the row group's %d rows", c.out.Len(), rows)
-	}
-	v, rounded = l.finish(c.vector())
-	return v, rounded, nil
-}
-
-// chunk gathers the pages of one column in one row group.
 type chunk struct {
 	leaf
 	out   *column.Vector
