@@ -21,6 +21,7 @@ type score struct {
 	truth      float64
 	qError     float64 // infinite for a refusal
 	covered    bool
+	plain      bool // it has no subquery
 }
 
 func (s score) isSubplan() bool { return s.name != s.query }
@@ -47,6 +48,7 @@ func readScores(path string) (scores, error) {
 		}
 		s := score{arm: cell("estimator"), name: cell("name"), truth: number("truth"), qError: number("q_error")}
 		s.query, _, _ = strings.Cut(s.name, "/")
+		s.plain = strings.Count(cell("sql"), "SELECT") == 1
 		s.covered = number("low") <= s.truth && s.truth <= number("high")
 		all = append(all, s)
 	}
@@ -88,15 +90,21 @@ func heading(cells ...string) string {
 
 func (all scores) overall() string {
 	table := heading("q-error", "p50", "p90", "p95", "p99", "max", "Intervals that hold")
-	for _, subplans := range []bool{true, false} {
-		kind := all.where(func(s score) bool { return s.isSubplan() == subplans })
-		what := map[bool]string{true: "sub-plans", false: "whole queries"}[subplans]
+	for _, row := range []struct {
+		what string
+		keep func(score) bool
+	}{
+		{"sub-plans", score.isSubplan},
+		{"sub-plans without a subquery", func(s score) bool { return s.isSubplan() && s.plain }},
+		{"whole queries", func(s score) bool { return !s.isSubplan() }},
+	} {
+		kind := all.where(row.keep)
 		for _, arm := range arms {
 			own, held := kind.of(arm), ""
 			if covered := own.where(func(s score) bool { return s.covered }); len(covered) > 0 {
 				held = fmt.Sprintf("%.0f%%", 100*float64(len(covered))/float64(len(own)))
 			}
-			name := fmt.Sprintf("`%s`, %d %s", arm, len(kind.of(arms[0])), what)
+			name := fmt.Sprintf("`%s`, %d %s", arm, len(kind.of(arms[0])), row.what)
 			table += line(slices.Concat([]string{name}, own.quantiles(0.5, 0.9, 0.95, 0.99, 1), []string{held})...)
 		}
 	}

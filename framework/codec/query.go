@@ -75,6 +75,8 @@ func (w *Writer) Query(q *query.Query) {
 			w.Bool(o.Descending)
 			w.Bool(o.NullsFirst)
 		})
+		w.Count(q.Window.Partition)
+		w.Bool(q.Window.Ties)
 	}
 }
 
@@ -106,6 +108,7 @@ func (r *Reader) query(depth int) *query.Query {
 		q.Window = &query.Window{Offset: r.Int(), Limit: r.Int(), OrderBy: ReadList(r, func() query.Order {
 			return query.Order{Column: r.Count(len(q.Select) + len(q.Aggregates) - 1), Descending: r.Bool(), NullsFirst: r.Bool()}
 		})}
+		q.Window.Partition, q.Window.Ties = r.Count(len(q.Window.OrderBy)), r.Bool()
 	}
 	return q
 }

@@ -65,12 +65,7 @@ func checkResult(q *query.Query) error {
 			return fault.Errorf(fault.Type, "%s needs numbers, not %s", a.Func, a.Arg.Type)
 		}
 	}
-	w := q.Window
-	if w == nil {
-		return nil
-	}
-	outside := func(o query.Order) bool { return o.Column < 0 || o.Column >= len(q.Select)+len(q.Aggregates) }
-	if w.Offset < 0 || w.Limit < query.NoLimit || slices.ContainsFunc(w.OrderBy, outside) {
+	if w := q.Window; w != nil && !w.Valid(len(q.Select)+len(q.Aggregates)) {
 		return malformed("its offset, limit or sort key is out of range")
 	}
 	return nil

@@ -111,7 +111,7 @@ func (e executor) collect(q *query.Query, r ring, exprs []*expr.Expr, w *query.W
 
 // gather feeds p's result to c.
 func (e executor) gather(p plan, c *collector, w *query.Window) error {
-	limited := w != nil && w.Limit != query.NoLimit
+	limited := w != nil && w.Plain() && w.Limit != query.NoLimit
 	if limited && len(w.OrderBy) > 0 {
 		c.top = w
 	}

@@ -78,6 +78,9 @@ func CountWithin(ctx context.Context, q *query.Query, tables Tables, pairs int64
 	if err := check(q, tables); err != nil {
 		return nil, err
 	}
+	if !q.Window.Plain() {
+		q = &query.Query{From: []query.Relation{{Union: []*query.Query{q}}}}
+	}
 	n, err := executor{ctx: ctx, tables: tables, pairsLeft: &pairs}.count(q)
 	if err != nil {
 		return nil, err

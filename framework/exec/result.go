@@ -131,9 +131,18 @@ func (e executor) window(q *query.Query, r ring, needed func(name string) bool) 
 	}
 	var rows []int32
 	var weights []uint64
-	skip, room := uint64(q.Window.Offset), uint64(q.Window.Limit) // NoLimit is the most
-	for _, row := range order {
+	var skip, room uint64
+	vectors, keys := b.table.Columns, q.Window.OrderBy
+	for i, row := range order {
+		if i == 0 || !agree(vectors, keys[:q.Window.Partition], order[i-1], row) {
+			skip, room = uint64(q.Window.Offset), uint64(q.Window.Limit) // NoLimit is the most
+		}
 		w := weightAt(b.weights, int(row))
+		if q.Window.Ties && skip < w {
+			if room > 0 || len(rows) > 0 && agree(vectors, keys, rows[len(rows)-1], row) {
+				room = max(room, w-skip)
+			}
+		}
 		if counting.full(w) && room > w-skip {
 			return bag{}, ErrOverflow
 		}
@@ -147,6 +156,13 @@ func (e executor) window(q *query.Query, r ring, needed func(name string) bool) 
 		}
 	}
 	return bag{b.only(needed).table.Take(rows), weights}, nil
+}
+
+// agree reports whether two rows are equal in some sort keys.
+func agree(vectors []*column.Vector, keys []query.Order, a, b int32) bool {
+	return !slices.ContainsFunc(keys, func(o query.Order) bool {
+		return column.Compare(vectors[o.Column].Value(int(a)), vectors[o.Column].Value(int(b))) != 0
+	})
 }
 
 // windowEnd returns how many rows a window with a limit skips or keeps.

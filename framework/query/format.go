@@ -117,9 +117,13 @@ func (w *Window) format(b *strings.Builder) {
 			orders[i] += " NULLS FIRST"
 		}
 	}
-	clause(b, " ORDER BY ", strings.Join(orders, ", "))
+	clause(b, " PARTITION BY ", strings.Join(orders[:w.Partition], ", "))
+	clause(b, " ORDER BY ", strings.Join(orders[w.Partition:], ", "))
 	if w.Limit != NoLimit {
 		fmt.Fprintf(b, " LIMIT %d", w.Limit)
+	}
+	if w.Ties {
+		b.WriteString(" WITH TIES")
 	}
 	if w.Offset != 0 {
 		fmt.Fprintf(b, " OFFSET %d", w.Offset)

@@ -76,3 +76,20 @@ func Columns(queries ...*Query) map[string][]string {
 	}
 	return columns
 }
+
+// Parts returns the query that has a row for each part of q's Window.
+func (q *Query) Parts() *Query {
+	rows := *q
+	rows.Window = nil
+	parts, columns := &Query{From: q.From, Where: q.Where, Distinct: true}, q.Select
+	if q.Distinct {
+		parts.From, parts.Where, columns = []Relation{{Union: []*Query{&rows}}}, nil, nil
+		for _, f := range q.Fields() {
+			columns = append(columns, expr.Col(0, f))
+		}
+	}
+	for _, o := range q.Window.OrderBy[:q.Window.Partition] {
+		parts.Select = append(parts.Select, columns[o.Column])
+	}
+	return parts
+}

@@ -14,6 +14,7 @@
 package query
 
 import (
+	"slices"
 	"strconv"
 
 	"github.com/cardctl/cardctl/framework/column"
@@ -115,6 +116,22 @@ const NoLimit = -1
 type Window struct {
 	OrderBy       []Order
 	Offset, Limit int64
+	// Partition is how many of the first sort keys split the rows into parts, to
+	// each of which Offset and Limit apply. NULL equals NULL there.
+	Partition int
+	// Ties also keeps the rows that equal the last one kept in every sort key.
+	Ties bool
+}
+
+// Plain reports whether the number of rows that w keeps follows from the number
+// that it is given. It is true of a nil window.
+func (w *Window) Plain() bool { return w == nil || w.Partition == 0 && !w.Ties }
+
+// Valid reports whether w suits a result of so many columns.
+func (w *Window) Valid(columns int) bool {
+	outside := func(o Order) bool { return o.Column < 0 || o.Column >= columns }
+	return w.Offset >= 0 && w.Limit >= NoLimit && 0 <= w.Partition && w.Partition <= len(w.OrderBy) &&
+		!slices.ContainsFunc(w.OrderBy, outside)
 }
 
 // Order is one sort key.

@@ -87,6 +87,7 @@ func onlyRemovesRepeats(q *query.Query) bool {
 // narrow returns a copy of q with the needed columns, and only those others that
 // decide which rows it has. It also returns the new position of each needed one.
 func narrow(q *query.Query, needed []int) (*query.Query, []int) {
+	q = firstRowsAsGroups(q, needed)
 	out := *q
 	out.Select, out.Aggregates, out.Window = nil, nil, nil
 	keep := make([]bool, width(q))
@@ -94,9 +95,9 @@ func narrow(q *query.Query, needed []int) (*query.Query, []int) {
 		keep[output] = true
 	}
 	if w := q.Window; w != nil && (w.Limit != query.NoLimit || w.Offset > 0) {
-		out.Window = &query.Window{Offset: w.Offset, Limit: w.Limit}
-		if len(needed) > 0 {
-			out.Window.OrderBy = slices.Clone(w.OrderBy)
+		out.Window = new(*w)
+		if out.Window.OrderBy = slices.Clone(w.OrderBy); !w.Ties && onlyParts(w, needed) {
+			out.Window.OrderBy = out.Window.OrderBy[:w.Partition]
 		}
 		for _, order := range out.Window.OrderBy {
 			keep[order.Column] = true
@@ -130,6 +131,30 @@ func narrow(q *query.Query, needed []int) (*query.Query, []int) {
 		places[i] = place[output]
 	}
 	return &out, places
+}
+
+// onlyParts reports whether the columns are among those that define w's parts, so
+// that it does not matter which rows of a part are kept.
+func onlyParts(w *query.Window, columns []int) bool {
+	return !slices.ContainsFunc(columns, func(column int) bool {
+		return !slices.ContainsFunc(w.OrderBy[:w.Partition], func(o query.Order) bool { return o.Column == column })
+	})
+}
+
+// firstRowsAsGroups turns a window that keeps one row of each part into a grouping,
+// if no other column is needed. Those become NULL.
+func firstRowsAsGroups(q *query.Query, needed []int) *query.Query {
+	w := q.Window
+	if w == nil || w.Partition == 0 || w.Ties || w.Offset > 0 || w.Limit != 1 || q.Distinct || !onlyParts(w, needed) {
+		return q
+	}
+	out := &query.Query{From: q.From, Where: q.Where, Select: slices.Clone(q.Select), Distinct: true}
+	for i, e := range q.Select {
+		if !onlyParts(w, []int{i}) {
+			out.Select[i] = expr.Lit(column.Value{Type: e.Type})
+		}
+	}
+	return out
 }
 
 // repeatedKey returns the position of e among q's group keys, or -1.

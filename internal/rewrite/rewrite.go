@@ -20,13 +20,17 @@ import (
 const maxPasses = 6
 
 // Count returns the simplest query found that has as many rows as q. Its Select
-// is empty unless it is Distinct, and it has no aggregates and no sort keys.
+// is empty unless it is Distinct, and it has no aggregates and no sort keys. Only
+// a derived relation has a window that is not plain.
 func Count(q *query.Query) *query.Query {
+	if !q.Window.Plain() {
+		q = &query.Query{From: []query.Relation{{Union: []*query.Query{q}}}}
+	}
 	for range maxPasses {
 		var p pass
 		q, _ = narrow(q, nil)
 		q = p.simplify(q)
-		if inner := soleInput(q); inner != nil && !q.Distinct && (q.Window == nil || inner.Window == nil) {
+		if inner := soleInput(q); inner != nil && !q.Distinct && q.Window.Plain() && inner.Window.Plain() && (q.Window == nil || inner.Window == nil) {
 			if q.Window != nil {
 				inner.Window = q.Window
 			}
@@ -108,7 +112,7 @@ func (b *block) applyRule() bool {
 
 // passesOn reports whether b returns the rows of its sole input unchanged.
 func (b *block) passesOn(inner *query.Query) bool {
-	if b.Distinct || b.Window != nil || len(b.Select) != width(inner) {
+	if b.Distinct || b.Window != nil || len(b.Select) != width(inner) || len(b.Select) == 0 && !inner.Window.Plain() {
 		return false
 	}
 	for i, e := range b.Select {

@@ -47,11 +47,8 @@ func (b *binder) decorrelate(k *block, id int) []*expr.Expr {
 	if !inWhere && !elsewhere {
 		return nil
 	}
-	if k.window != nil {
-		b.unsupported(k.at, "LIMIT or OFFSET in a correlated subquery", "use an aggregate such as min() or max()")
-	}
 	k.where = rewrite.Conjuncts(k.where...)
-	if elsewhere || k.distinct && !k.linkedByKeys() {
+	if elsewhere || (k.distinct || k.window != nil) && !k.linkedByKeys() {
 		outer := k.outerColumns()
 		for i, value := range b.supply(k, outer) {
 			k.where = append(k.where, b.call(k.at, expr.Same, value, outer[i]))
@@ -65,6 +62,10 @@ func (b *binder) decorrelate(k *block, id int) []*expr.Expr {
 			local = append(local, cond)
 		} else if key, other := k.keyLink(cond); key != nil {
 			links = append(links, b.call(k.at, cond.Op, exported(key), other))
+			if w := k.window; w != nil { // each outer row's rows are cut by themselves
+				w.OrderBy = slices.Insert(w.OrderBy, w.Partition, query.Order{Column: k.export(key)})
+				w.Partition++
+			}
 		} else {
 			links = append(links, cond.Replace(func(col *expr.Expr) *expr.Expr {
 				if k.owns(col.Ref.Rel) {

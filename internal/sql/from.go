@@ -84,6 +84,11 @@ func (b *binder) storedTable(at int32, ids []identifier) fragment {
 func (b *binder) derivedTable(r *result) fragment {
 	k := b.derive(r.block)
 	space := &namespace{items: (&result{block: k, columns: r.columns}).items()}
+	for _, it := range space.items {
+		if it.ranking != nil && len(k.where) == 0 {
+			it.ranking.owner = k.from[0]
+		}
+	}
 	k.outputs = nil
 	return fragment{block: k, spaces: []*namespace{space}}
 }

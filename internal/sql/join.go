@@ -24,6 +24,12 @@ func (b *binder) join(j *ast.JoinExpr, outer *scope, before []*namespace) fragme
 		spaces, pending.where = b.using(j, left, right)
 	} else if j.Quals != nil {
 		c := &clause{binder: b, scope: &scope{parent: outer, spaces: spaces}, name: "ON", host: pending}
+		if j.Jointype == ast.JoinType_JOIN_INNER || j.Jointype == ast.JoinType_JOIN_LEFT {
+			c.filtered = right.from
+		}
+		if j.Jointype == ast.JoinType_JOIN_INNER || j.Jointype == ast.JoinType_JOIN_RIGHT {
+			c.filtered = slices.Concat(left.from, c.filtered)
+		}
 		pending.where = c.conditions(j.Quals)
 	}
 	left.spaces, right.spaces = spaces, spaces // merged columns read both sides

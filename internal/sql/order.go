@@ -16,13 +16,11 @@ func (b *binder) window(s *ast.SelectStmt, p purpose) *query.Window {
 	if s.LimitCount == nil && s.LimitOffset == nil {
 		return nil
 	}
-	if s.LimitOption == ast.LimitOption_LIMIT_OPTION_WITH_TIES {
-		b.unsupported(b.locate(s.LimitCount), "FETCH ... WITH TIES", "use ONLY or LIMIT")
-	}
 	w := &query.Window{Offset: b.rowCount(s.LimitOffset, "OFFSET", 0), Limit: b.rowCount(s.LimitCount, "LIMIT", query.NoLimit)}
 	if w.Offset == 0 && (w.Limit == query.NoLimit || p == forExistence && w.Limit > 0) {
 		return nil
 	}
+	w.Ties = s.LimitOption == ast.LimitOption_LIMIT_OPTION_WITH_TIES
 	return w
 }
 
@@ -123,24 +121,28 @@ func (s *selection) distinctOn() []int {
 	return keys
 }
 
-// keepOnePerKey lowers DISTINCT ON. The number of rows and the keys are those of
-// a plain DISTINCT; the other columns depend on a choice of row, and are refused
-// if anything reads them.
-func (s *selection) keepOnePerKey(r *result, keys []int, window *query.Window) {
-	refusal := s.refusal(s.locate(s.stmt.DistinctClause[0]), fault.Unsupported,
-		"reading a column of DISTINCT ON other than its keys is not supported; use GROUP BY with min() or max()")
-	outputs := slices.Clone(r.outputs)
-	for i, e := range outputs {
-		if slices.ContainsFunc(keys, func(key int) bool { return expr.Equal(outputs[key], e) }) {
-			continue
-		}
-		if window != nil && slices.ContainsFunc(window.OrderBy, func(o query.Order) bool { return o.Column == i }) {
-			panic(refusal)
-		}
-		r.outputs[i] = nullLit(e.Type)
-		if i < len(r.columns) {
-			r.columns[i].refusal = refusal
+// firstPerKey returns the window that lowers DISTINCT ON. If a sort key cannot be
+// bound, it also returns why the columns other than the keys cannot be read.
+func (s *selection) firstPerKey() (*query.Window, *Error) {
+	keys := s.distinctOn()
+	if len(keys) == 0 {
+		return nil, nil
+	}
+	w := &query.Window{Limit: 1, Partition: len(keys)}
+	for _, key := range keys {
+		w.OrderBy = append(w.OrderBy, query.Order{Column: key})
+	}
+	return w, s.tolerate(func() { s.orderBy(w, true) })
+}
+
+// keepOnePerKey applies what [selection.firstPerKey] returned.
+func (s *selection) keepOnePerKey(r *result, w *query.Window, unsorted *Error) {
+	for i := range r.columns {
+		isKey := slices.ContainsFunc(w.OrderBy[:w.Partition], func(o query.Order) bool { return o.Column == i })
+		if !isKey && r.columns[i].refusal == nil {
+			r.columns[i].refusal = unsorted
 		}
 	}
-	s.makeDistinct(r)
+	r.window = w
+	r.block = s.derive(r.block)
 }

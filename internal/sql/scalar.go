@@ -15,6 +15,8 @@ type clause struct {
 	name  string    // for messages
 	host  *block    // takes the relations of subqueries; nil if none is allowed
 	group *grouping // takes the aggregates; nil if none is allowed
+	// filtered is the relations whose rows may be dropped ahead of a condition here.
+	filtered []*relation
 }
 
 // want says which truth values the reader of a condition tells apart. WHERE
@@ -31,6 +33,9 @@ func (w want) negated() want { return [...]want{allThree, onlyFalse, onlyTrue}[w
 
 // conditions binds a condition of which only the rows that make it true matter.
 func (c *clause) conditions(n *ast.Node) []*expr.Expr {
+	if e := c.rankFilter(n.GetAExpr()); e != nil {
+		return []*expr.Expr{e}
+	}
 	and := n.GetBoolExpr()
 	if and.GetBoolop() != ast.BoolExprType_AND_EXPR {
 		return []*expr.Expr{c.condition(n)}

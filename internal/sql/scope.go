@@ -79,6 +79,7 @@ type item struct {
 	// refusal, if set, says why the value could not be bound. It is raised only
 	// when something depends on the value.
 	refusal *Error
+	ranking *ranking // if it is the rank of its row
 }
 
 func (it item) need() *expr.Expr {

@@ -63,7 +63,7 @@ func (b *binder) query(s *ast.SelectStmt, outer *scope, p purpose) *result {
 	}
 	inner := b.with(s.WithClause, outer)
 	window := b.window(s, p)
-	sorted := window != nil && p == forRows
+	sorted := window != nil && (p == forRows || window.Ties)
 
 	var r *result
 	switch {
@@ -79,7 +79,7 @@ func (b *binder) query(s *ast.SelectStmt, outer *scope, p purpose) *result {
 	if window != nil {
 		r.window = window
 		r.block = b.derive(r.block)
-		r.atMostOne = r.atMostOne || window.Limit == 0 || window.Limit == 1
+		r.atMostOne = r.atMostOne || window.Limit == 0 || window.Limit == 1 && !window.Ties
 	}
 	r.outputs = r.outputs[:len(r.columns):len(r.columns)]
 	b.checkUnused(inner, outer)
@@ -127,7 +127,9 @@ func (b *binder) newSelection(at int32, s *ast.SelectStmt, outer *scope, p purpo
 	from := b.fromClause(at, s.FromClause, outer)
 	sel := &selection{binder: b, stmt: s, purpose: p, scope: &scope{parent: outer, spaces: from.spaces}, input: from.block}
 	if s.WhereClause != nil {
-		conds := sel.early("WHERE").conditions(s.WhereClause)
+		c := sel.early("WHERE")
+		c.filtered = from.from
+		conds := c.conditions(s.WhereClause)
 		sel.input.where = append(sel.input.where, conds...)
 	}
 	return sel
@@ -152,11 +154,12 @@ func (s *selection) bind(window *query.Window, sorted bool) *result {
 	r := &result{block: s.late}
 	for i := range s.targets {
 		t := &s.targets[i]
-		if t.value == nil {
+		if t.ranking = nil; t.value == nil {
 			t.value, t.refusal = s.optional(t.node)
+			s.noteRanking(t)
 		}
 		s.late.outputs = append(s.late.outputs, t.value)
-		r.columns = append(r.columns, item{name: t.name, refusal: t.refusal})
+		r.columns = append(r.columns, item{name: t.name, refusal: t.refusal, ranking: t.ranking})
 	}
 	if s.stmt.HavingClause != nil {
 		s.late.where, s.group.active = s.lateClause("HAVING").conditions(s.stmt.HavingClause), true
@@ -165,13 +168,13 @@ func (s *selection) bind(window *query.Window, sorted bool) *result {
 	for _, n := range s.stmt.WindowClause {
 		s.survey(s.lateClause("WINDOW"), n)
 	}
-	distinctOn := s.distinctOn()
+	first, unsorted := s.firstPerKey()
 
 	s.finishGrouping()
 	r.atMostOne = r.single
 	switch {
-	case len(distinctOn) > 0:
-		s.keepOnePerKey(r, distinctOn, window)
+	case first != nil:
+		s.keepOnePerKey(r, first, unsorted)
 	case len(s.stmt.DistinctClause) > 0 && (s.purpose != forExistence || window != nil):
 		r.needAll()
 		s.makeDistinct(r)

@@ -94,6 +94,9 @@ func Bind(text string, cat Catalog, opts Options) (*Statement, error) {
 // NewStatement returns the statement whose answer is the rows of q.
 func NewStatement(q *query.Query) *Statement {
 	s := &Statement{Query: q, Input: q}
+	if !q.Window.Plain() {
+		s.Input = rewrite.Count(q)
+	}
 	for s.Input.Window != nil || isOneRow(s.Input) {
 		s.above = slices.Insert(s.above, 0, s.Input)
 		below := *s.Input

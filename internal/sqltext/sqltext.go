@@ -110,10 +110,14 @@ func (w *writer) query(q *query.Query) string {
 		}
 		text += " GROUP BY " + strings.Join(positions, ", ")
 	}
-	if q.Window != nil {
-		text += window(q.Window)
+	switch {
+	case q.Window == nil:
+		return text
+	case q.Window.Partition > 0:
+		return ranked(text, q)
+	default:
+		return text + window(q.Window)
 	}
-	return text
 }
 
 func (b *block) outputs() string {
@@ -210,25 +214,3 @@ func (b *block) all(conditions []string) string {
 	return strings.Join(conditions, " AND ")
 }
 
-func window(w *query.Window) string {
-	var b strings.Builder
-	separator := " ORDER BY "
-	for _, o := range w.OrderBy {
-		direction, nulls := "ASC", "LAST"
-		if o.Descending {
-			direction = "DESC"
-		}
-		if o.NullsFirst {
-			nulls = "FIRST"
-		}
-		fmt.Fprintf(&b, "%s%d %s NULLS %s", separator, o.Column+1, direction, nulls)
-		separator = ", "
-	}
-	if w.Limit != query.NoLimit {
-		fmt.Fprintf(&b, " LIMIT %d", w.Limit)
-	}
-	if w.Offset != 0 {
-		fmt.Fprintf(&b, " OFFSET %d", w.Offset)
-	}
-	return b.String()
-}

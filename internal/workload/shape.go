@@ -66,7 +66,7 @@ func shapeOf(q *query.Query) *query.Query {
 		out.Aggregates = append(out.Aggregates, a)
 	}
 	if q.Window != nil {
-		out.Window = &query.Window{OrderBy: slices.Clone(q.Window.OrderBy), Limit: query.NoLimit}
+		out.Window = &query.Window{OrderBy: slices.Clone(q.Window.OrderBy), Limit: query.NoLimit, Partition: q.Window.Partition}
 	}
 	return canonical(out)
 }

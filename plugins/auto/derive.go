@@ -35,7 +35,11 @@ func (e *evaluator) evaluate(q *query.Query, n need) (r *relation, err error) {
 	} else {
 		r, err = b.project(q.Select, n)
 	}
-	if err == nil && q.Window != nil {
+	switch {
+	case err != nil:
+	case !q.Window.Plain():
+		err = e.cutParts(r, q)
+	case q.Window != nil:
 		r.cut(q.Window)
 	}
 	return r, err

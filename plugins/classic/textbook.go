@@ -209,26 +209,30 @@ func (b *block) attach(rel int) {
 // group applies the query's Distinct and Window.
 func (b *block) group() {
 	if b.q.Distinct {
-		b.rows = b.groups()
+		b.rows = b.groups(b.q.Select)
 	}
 	if w := b.q.Window; w != nil {
-		if b.rows = max(0, b.rows-float64(w.Offset)); w.Limit != query.NoLimit {
-			b.rows = min(b.rows, float64(w.Limit))
+		parts := 1.0 // of equal size, and with no ties
+		if w.Partition > 0 && !b.q.Distinct {
+			parts = b.groups(b.q.Parts().Select)
+		}
+		if b.rows = max(0, b.rows-parts*float64(w.Offset)); w.Limit != query.NoLimit {
+			b.rows = min(b.rows, parts*float64(w.Limit))
 		}
 	}
 }
 
 // groups multiplies the keys' distinct counts. No relation can give more groups
 // than it has rows, nor can the join.
-func (b *block) groups() float64 {
-	if len(b.q.Select) == 0 {
+func (b *block) groups(keys []*expr.Expr) float64 {
+	if len(keys) == 0 {
 		b.guessed = false
 		return 1
 	}
 	byRelation := map[query.Set]float64{}
 	var order []query.Set
 	var classes []int
-	for _, e := range b.q.Select {
+	for _, e := range keys {
 		values := b.surviving(e) + min(1, b.attribute(e).nulls*b.rows)
 		if class := b.graph.ClassOf(e); class >= 0 {
 			if slices.Contains(classes, class) {

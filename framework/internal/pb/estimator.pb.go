@@ -829,10 +829,14 @@ func (x *Order) GetNullsFirst() bool {
 }
 
 type Window struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	OrderBy       []*Order               `protobuf:"bytes,1,rep,name=order_by,json=orderBy" json:"order_by,omitempty"`
-	Offset        int64                  `protobuf:"varint,2,opt,name=offset" json:"offset,omitempty"`
-	Limit         int64                  `protobuf:"varint,3,opt,name=limit" json:"limit,omitempty"` // -1 for none
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	OrderBy []*Order               `protobuf:"bytes,1,rep,name=order_by,json=orderBy" json:"order_by,omitempty"`
+	Offset  int64                  `protobuf:"varint,2,opt,name=offset" json:"offset,omitempty"`
+	Limit   int64                  `protobuf:"varint,3,opt,name=limit" json:"limit,omitempty"` // -1 for none
+	// How many of the first sort keys split the rows into parts, to each of which
+	// offset and limit apply.
+	Partition     int32 `protobuf:"varint,4,opt,name=partition" json:"partition,omitempty"`
+	Ties          bool  `protobuf:"varint,5,opt,name=ties" json:"ties,omitempty"` // whether rows that sort as the last one kept are kept too
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -886,6 +890,20 @@ func (x *Window) GetLimit() int64 {
 		return x.Limit
 	}
 	return 0
+}
+
+func (x *Window) GetPartition() int32 {
+	if x != nil {
+		return x.Partition
+	}
+	return 0
+}
+
+func (x *Window) GetTies() bool {
+	if x != nil {
+		return x.Ties
+	}
+	return false
 }
 
 // The answer to a query is the number of rows that it returns.
@@ -4104,11 +4122,13 @@ const file_estimator_proto_rawDesc = "" +
 	"descending\x18\x02 \x01(\bR\n" +
 	"descending\x12\x1f\n" +
 	"\vnulls_first\x18\x03 \x01(\bR\n" +
-	"nullsFirst\"k\n" +
+	"nullsFirst\"\x9d\x01\n" +
 	"\x06Window\x123\n" +
 	"\border_by\x18\x01 \x03(\v2\x18.cardctl.plugin.v1.OrderR\aorderBy\x12\x16\n" +
 	"\x06offset\x18\x02 \x01(\x03R\x06offset\x12\x14\n" +
-	"\x05limit\x18\x03 \x01(\x03R\x05limit\"\xaf\x02\n" +
+	"\x05limit\x18\x03 \x01(\x03R\x05limit\x12\x1c\n" +
+	"\tpartition\x18\x04 \x01(\x05R\tpartition\x12\x12\n" +
+	"\x04ties\x18\x05 \x01(\bR\x04ties\"\xaf\x02\n" +
 	"\x05Query\x129\n" +
 	"\trelations\x18\x01 \x03(\v2\x1b.cardctl.plugin.v1.RelationR\trelations\x12-\n" +
 	"\x05where\x18\x02 \x03(\v2\x17.cardctl.plugin.v1.ExprR\x05where\x12/\n" +

@@ -150,11 +150,8 @@ func (c checker) query(q *query.Query) error {
 	if len(q.Aggregates) > 0 && !q.Distinct {
 		return errors.New("a query has aggregates, but is not distinct")
 	}
-	if w := q.Window; w != nil {
-		outside := func(o query.Order) bool { return o.Column < 0 || o.Column >= len(q.Select)+len(q.Aggregates) }
-		if w.Offset < 0 || w.Limit < query.NoLimit || slices.ContainsFunc(w.OrderBy, outside) {
-			return errors.New("a window has a negative bound, or sorts by a column that its query lacks")
-		}
+	if w := q.Window; w != nil && !w.Valid(len(q.Select)+len(q.Aggregates)) {
+		return errors.New("a window has a negative bound, or sorts by a column that its query lacks")
 	}
 	return errors.Join(all(q.Where, s.condition), all(q.Select, s.expr), all(q.Aggregates, s.aggregate))
 }

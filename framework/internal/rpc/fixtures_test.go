@@ -151,7 +151,7 @@ func fullQuery() *query.Query {
 		Select:     []*expr.Expr{expr.Col(0, id)},
 		Distinct:   true,
 		Aggregates: []query.Aggregate{{Func: query.Count}, {Func: query.Sum, Arg: expr.Col(0, price), Distinct: true}},
-		Window:     &query.Window{OrderBy: []query.Order{{Column: 1, Descending: true, NullsFirst: true}}, Offset: 2, Limit: query.NoLimit},
+		Window:     &query.Window{OrderBy: []query.Order{{Column: 1, Descending: true, NullsFirst: true}}, Offset: 2, Limit: query.NoLimit, Partition: 1, Ties: true},
 	}
 	for _, c := range constants {
 		q.Select = append(q.Select, expr.Lit(c))

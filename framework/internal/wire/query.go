@@ -88,7 +88,7 @@ func encodeQuery(q *query.Query) *pb.Query {
 	if w := q.Window; w != nil {
 		out.Window = &pb.Window{Offset: w.Offset, Limit: w.Limit, OrderBy: Each(w.OrderBy, func(o query.Order) *pb.Order {
 			return &pb.Order{Column: int32(o.Column), Descending: o.Descending, NullsFirst: o.NullsFirst}
-		})}
+		}), Partition: int32(w.Partition), Ties: w.Ties}
 	}
 	return out
 }
@@ -109,7 +109,7 @@ func decodeQuery(q *pb.Query) *query.Query {
 	if w := q.Window; w != nil {
 		out.Window = &query.Window{Offset: w.Offset, Limit: w.Limit, OrderBy: Each(w.OrderBy, func(o *pb.Order) query.Order {
 			return query.Order{Column: int(o.Column), Descending: o.Descending, NullsFirst: o.NullsFirst}
-		})}
+		}), Partition: int(w.Partition), Ties: w.Ties}
 	}
 	return out
 }
