@@ -1,12 +1,10 @@
 package main
 
 import (
-	"bufio"
 	"context"
 	"errors"
-	"io"
-	"os"
 	"path/filepath"
+	"os"
 	"slices"
 
 	"github.com/spf13/cobra"
@@ -111,6 +109,9 @@ func (f *abFlags) check(arms []string) error {
 }
 
 func (a *app) compare(ctx context.Context, names []string, f abFlags) error {
+	if err := checkOutputs(f.html, f.csv, f.subplanWorkload); err != nil {
+		return err
+	}
 	var session *planner.Session
 	if f.postgres != "" {
 		var err error
@@ -250,20 +251,4 @@ func (a *app) printComparison(suite *ab.Suite, r report.Report, f abFlags) error
 		return exitStatus(exitFailed)
 	}
 	return nil
-}
-
-// writeOutput writes a file, unless its path is empty.
-func writeOutput(path string, write func(io.Writer) error) error {
-	if path == "" {
-		return nil
-	}
-	f, err := os.Create(path)
-	if err != nil {
-		return err
-	}
-	w := bufio.NewWriter(f)
-	if err = write(w); err == nil {
-		err = w.Flush()
-	}
-	return errors.Join(err, f.Close())
 }

@@ -75,6 +75,9 @@ func (f auditFlags) check(args []string) error {
 }
 
 func (a *app) audit(ctx context.Context, args []string, f auditFlags) error {
+	if err := checkOutputs(f.html); err != nil {
+		return err
+	}
 	if err := a.checkEstimator(ctx, cmp.Or(f.estimator, host.DefaultEstimator)); err != nil {
 		return err
 	}

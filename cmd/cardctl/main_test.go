@@ -16,6 +16,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cardctl/cardctl/framework"
+	"github.com/cardctl/cardctl/internal/testenv"
 	"github.com/cardctl/cardctl/internal/verbatim"
 )
 
@@ -35,6 +36,7 @@ func TestScripts(t *testing.T) {
 		Cmds:                map[string]func(*testscript.TestScript, bool, []string){"exits": exits, "paste": paste},
 		Setup: func(env *testscript.Env) error {
 			env.Setenv("CARDCTL_PLUGIN_DIR", filepath.Join(env.WorkDir, "added"))
+			env.Setenv("SDK", testenv.Root(t))
 			env.Setenv("GORACE", "atexit_sleep_ms=0")
 			return nil
 		},
