@@ -12,8 +12,14 @@ import (
 	"github.com/cardctl/cardctl/kernels"
 )
 
-// version is the module's, as the Go toolchain recorded it.
+// release is set by the linker, in the archives of internal/release.
+var release string
+
+// version is the release's, or else the module's, as the Go toolchain recorded it.
 func version() string {
+	if release != "" {
+		return release
+	}
 	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
 		return info.Main.Version
 	}
