@@ -30,6 +30,10 @@ install_chromium() {
 	command -v chromium >/dev/null || debian_packages chromium
 }
 
+install_qemu() {
+	command -v qemu-aarch64 >/dev/null || debian_packages qemu-user
+}
+
 # as_postgres runs a command as the server's user, since it refuses to be root.
 as_postgres() {
 	if [[ $EUID == 0 ]]; then (cd / && runuser -u postgres -- "$@"); else "$@"; fi

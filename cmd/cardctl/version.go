@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/cardctl/cardctl/framework/plugin"
 	"github.com/cardctl/cardctl/host"
+	"github.com/cardctl/cardctl/internal/protocol/rpc"
 	"github.com/cardctl/cardctl/kernels"
 )
 
@@ -40,7 +40,7 @@ func (a *app) versionCommand() *cobra.Command {
 				Kernels  string `json:"kernels"`
 				Go       string `json:"go"`
 				Platform string `json:"platform"`
-			}{version(), host.Format, plugin.ProtocolVersion, kernels.Name(), runtime.Version(), runtime.GOOS + "/" + runtime.GOARCH}
+			}{version(), host.Format, rpc.Version, kernels.Name(), runtime.Version(), runtime.GOOS + "/" + runtime.GOARCH}
 			if a.json {
 				return a.printJSON(v)
 			}

@@ -1,8 +1,8 @@
 version: v2
 plugins:
   - local: [go, -C, ../../gen, tool, protoc-gen-go]
-    out: ../internal/pb
+    out: ../../internal/protocol/pb
     opt: paths=source_relative
   - local: [go, -C, ../../gen, tool, protoc-gen-go-grpc]
-    out: ../internal/pb
+    out: ../../internal/protocol/pb
     opt: paths=source_relative

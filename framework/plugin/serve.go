@@ -27,8 +27,8 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/cardctl/cardctl/framework"
-	"github.com/cardctl/cardctl/framework/internal/pb"
-	"github.com/cardctl/cardctl/framework/internal/rpc"
+	"github.com/cardctl/cardctl/internal/protocol/pb"
+	"github.com/cardctl/cardctl/internal/protocol/rpc"
 )
 
 // Serve answers the host that started this process, and returns when the host
@@ -37,7 +37,7 @@ import (
 // If the environment variable CARDCTL_PROFILE names a folder, Serve leaves a
 // CPU profile there.
 func Serve(e framework.Estimator) {
-	if os.Getenv(CookieKey) != CookieValue {
+	if os.Getenv(rpc.CookieKey) != rpc.CookieValue {
 		fmt.Fprintf(os.Stderr, "%s is an estimator for cardctl, which starts it when needed; see cardctl plugin --help\n", os.Args[0])
 		os.Exit(1)
 	}
@@ -48,8 +48,8 @@ func Serve(e framework.Estimator) {
 	// These bytes are never touched, and only raise the heap at which it starts.
 	defer runtime.KeepAlive(make([]byte, 16<<20))
 	goplugin.Serve(&goplugin.ServeConfig{
-		HandshakeConfig:  goplugin.HandshakeConfig{MagicCookieKey: CookieKey, MagicCookieValue: CookieValue},
-		VersionedPlugins: map[int]goplugin.PluginSet{ProtocolVersion: {"estimator": service{estimator: e}}},
+		HandshakeConfig:  goplugin.HandshakeConfig{MagicCookieKey: rpc.CookieKey, MagicCookieValue: rpc.CookieValue},
+		VersionedPlugins: map[int]goplugin.PluginSet{rpc.Version: {"estimator": service{estimator: e}}},
 		GRPCServer:       newServer,
 		Logger:           hclog.New(&hclog.LoggerOptions{Level: hclog.Error, Output: os.Stderr, DisableTime: true}),
 	})
@@ -60,13 +60,11 @@ func newServer(opts []grpc.ServerOption) *grpc.Server {
 	// the last words before an exit. The first call, Describe, undoes that.
 	stdout, stderr := os.Stdout, os.Stderr
 	restore := sync.OnceFunc(func() { os.Stdout, os.Stderr = stdout, stderr })
-	return grpc.NewServer(append(opts,
+	return grpc.NewServer(append(append(opts, rpc.ServerOptions()...),
 		grpc.UnaryInterceptor(func(ctx context.Context, req any, _ *grpc.UnaryServerInfo, next grpc.UnaryHandler) (any, error) {
 			restore()
 			return next(ctx, req)
 		}),
-		grpc.StaticStreamWindowSize(window),
-		grpc.StaticConnWindowSize(window),
 	)...)
 }
 
@@ -82,7 +80,7 @@ func (s service) GRPCServer(_ *goplugin.GRPCBroker, server *grpc.Server) error {
 }
 
 func (service) GRPCClient(ctx context.Context, _ *goplugin.GRPCBroker, conn *grpc.ClientConn) (any, error) {
-	return Connect(ctx, conn)
+	return rpc.Connect(ctx, conn)
 }
 
 // profile starts a CPU profile, and returns the function that finishes it.

@@ -11,7 +11,7 @@ import (
 
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/framework/fault"
-	"github.com/cardctl/cardctl/framework/plugin"
+	"github.com/cardctl/cardctl/internal/protocol/rpc"
 )
 
 // instance is one run of a plugin's program.
@@ -23,8 +23,8 @@ type instance struct {
 	life   context.Context
 	cancel context.CancelCauseFunc
 
-	started   chan struct{}       // closed once the start has succeeded or failed
-	estimator framework.Estimator // nil if it failed
+	started   chan struct{} // closed once the start has succeeded or failed
+	estimator *rpc.Client   // nil if it failed
 	conn      *grpc.ClientConn
 	finished  chan struct{} // closed once nothing is left of the process
 	closeErr  error
@@ -136,7 +136,7 @@ func (in *instance) call(ctx context.Context, limit time.Duration, exchange func
 	case err != nil && ctx.Err() != nil:
 		in.abandoned(begun, limit)
 		return ctx.Err()
-	case errors.Is(err, plugin.ErrBroken):
+	case errors.Is(err, rpc.ErrBroken):
 		in.blame(err)
 	case err == nil || in.life.Err() == nil:
 		in.mu.Lock()

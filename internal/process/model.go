@@ -12,8 +12,8 @@ import (
 
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/framework/fault"
-	"github.com/cardctl/cardctl/framework/plugin"
 	"github.com/cardctl/cardctl/framework/query"
+	"github.com/cardctl/cardctl/internal/protocol/rpc"
 )
 
 const (
@@ -47,7 +47,7 @@ type model struct {
 // handle is a model as loaded into one instance.
 type handle struct {
 	instance *instance
-	remote   plugin.RemoteModel
+	remote   *rpc.Model
 }
 
 // load returns the model in the running instance, and loads it there if needed.
@@ -74,14 +74,14 @@ func (m *model) load(ctx context.Context) (*handle, error) {
 	if err != nil {
 		return nil, err
 	}
-	h := &handle{instance: in, remote: remote.(plugin.RemoteModel)}
+	h := &handle{instance: in, remote: remote.(*rpc.Model)}
 	m.loaded.Store(h)
 	return h, nil
 }
 
 // use runs one exchange with the loaded model, and reports whether it got as
 // far as that.
-func (m *model) use(ctx context.Context, limit time.Duration, exchange func(context.Context, plugin.RemoteModel) error) (asked bool, err error) {
+func (m *model) use(ctx context.Context, limit time.Duration, exchange func(context.Context, *rpc.Model) error) (asked bool, err error) {
 	if m.closed {
 		return false, fault.Errorf(fault.Plugin, "the model of plugin %s is closed", m.plugin.config.Name)
 	}
@@ -130,7 +130,7 @@ func (m *model) Estimate(ctx context.Context, req framework.Request) (result fra
 }
 
 func (m *model) roundTrip(ctx context.Context, reqs []framework.Request) (outcomes []framework.Outcome, asked bool, err error) {
-	asked, err = m.use(ctx, m.plugin.config.EstimateTimeout, func(ctx context.Context, remote plugin.RemoteModel) (err error) {
+	asked, err = m.use(ctx, m.plugin.config.EstimateTimeout, func(ctx context.Context, remote *rpc.Model) (err error) {
 		outcomes, err = remote.EstimateBatch(ctx, reqs)
 		return err
 	})
@@ -204,7 +204,7 @@ func (p planner) EstimateSubplans(ctx context.Context, req framework.Request, se
 	for some := range slices.Chunk(sets, subplansPerTrip) {
 		var outcomes []framework.Outcome
 		err := m.plugin.twice(ctx, func() error {
-			_, err := m.use(ctx, m.plugin.config.EstimateTimeout, func(ctx context.Context, remote plugin.RemoteModel) (err error) {
+			_, err := m.use(ctx, m.plugin.config.EstimateTimeout, func(ctx context.Context, remote *rpc.Model) (err error) {
 				outcomes, err = remote.EstimateSubplans(ctx, req, some)
 				return err
 			})
@@ -227,7 +227,7 @@ func (l learner) Learn(ctx context.Context, seen []framework.Observation) (parts
 	m := l.m
 	m.inUse.RLock()
 	defer m.inUse.RUnlock()
-	_, err = m.use(ctx, m.plugin.config.BuildTimeout, func(ctx context.Context, remote plugin.RemoteModel) (err error) {
+	_, err = m.use(ctx, m.plugin.config.BuildTimeout, func(ctx context.Context, remote *rpc.Model) (err error) {
 		parts, err = remote.Learn(ctx, seen)
 		return err
 	})

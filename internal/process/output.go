@@ -10,7 +10,7 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/cardctl/cardctl/framework/plugin"
+	"github.com/cardctl/cardctl/internal/protocol/rpc"
 )
 
 const (
@@ -49,9 +49,9 @@ func checkHandshake(line string) error {
 	if len(line) > maxHandshake || len(fields) < 4 || fields[0] != "1" {
 		return fmt.Errorf("printed %.80q in place of its handshake; a plugin must leave standard output alone until it serves", line)
 	}
-	if fields[1] != strconv.Itoa(plugin.ProtocolVersion) {
+	if fields[1] != strconv.Itoa(rpc.Version) {
 		return fmt.Errorf("speaks protocol version %.20s, but this cardctl speaks version %d; build it with a matching SDK",
-			printable(fields[1]), plugin.ProtocolVersion)
+			printable(fields[1]), rpc.Version)
 	}
 	return nil
 }

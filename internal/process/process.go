@@ -22,6 +22,7 @@ import (
 
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/framework/fault"
+	"github.com/cardctl/cardctl/internal/protocol/rpc"
 )
 
 // Config says how to run a plugin.
@@ -181,19 +182,19 @@ type estimator struct {
 func (e estimator) Describe() framework.Description { return e.description }
 
 func (e estimator) Build(ctx context.Context, req framework.BuildRequest) (framework.Synopsis, error) {
-	return e.synopsis(ctx, func(ctx context.Context, remote framework.Estimator) (framework.Synopsis, error) {
+	return e.synopsis(ctx, func(ctx context.Context, remote *rpc.Client) (framework.Synopsis, error) {
 		return remote.Build(ctx, req)
 	})
 }
 
 func (e estimator) Update(ctx context.Context, req framework.UpdateRequest) (framework.Synopsis, error) {
-	return e.synopsis(ctx, func(ctx context.Context, remote framework.Estimator) (framework.Synopsis, error) {
-		return remote.(framework.Updater).Update(ctx, req)
+	return e.synopsis(ctx, func(ctx context.Context, remote *rpc.Client) (framework.Synopsis, error) {
+		return remote.Update(ctx, req)
 	})
 }
 
 // synopsis runs a call that makes one. It is not tried again.
-func (e estimator) synopsis(ctx context.Context, call func(context.Context, framework.Estimator) (framework.Synopsis, error)) (synopsis framework.Synopsis, err error) {
+func (e estimator) synopsis(ctx context.Context, call func(context.Context, *rpc.Client) (framework.Synopsis, error)) (synopsis framework.Synopsis, err error) {
 	in, err := e.plugin.running(ctx)
 	if err != nil {
 		return synopsis, err

@@ -25,7 +25,7 @@ import (
 
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/framework/fault"
-	"github.com/cardctl/cardctl/framework/plugin"
+	"github.com/cardctl/cardctl/internal/protocol/rpc"
 )
 
 // start launches the program and connects to it. Whether or not it succeeds,
@@ -44,7 +44,7 @@ func (in *instance) start(admit func(framework.Description) error) (release func
 		return release, fmt.Errorf("could not start: %w", err)
 	}
 	in.conn = protocol.(*goplugin.GRPCClient).Conn
-	e, err := plugin.Connect(in.life, in.conn)
+	e, err := rpc.Connect(in.life, in.conn)
 	if err != nil {
 		in.blame(err)
 		return release, err
@@ -59,8 +59,8 @@ func (in *instance) start(admit func(framework.Description) error) (release func
 
 func (in *instance) clientConfig(c *child) *goplugin.ClientConfig {
 	return &goplugin.ClientConfig{
-		HandshakeConfig:  goplugin.HandshakeConfig{MagicCookieKey: plugin.CookieKey, MagicCookieValue: plugin.CookieValue},
-		VersionedPlugins: map[int]goplugin.PluginSet{plugin.ProtocolVersion: {}},
+		HandshakeConfig:  goplugin.HandshakeConfig{MagicCookieKey: rpc.CookieKey, MagicCookieValue: rpc.CookieValue},
+		VersionedPlugins: map[int]goplugin.PluginSet{rpc.Version: {}},
 		AllowedProtocols: []goplugin.Protocol{goplugin.ProtocolGRPC},
 		StartTimeout:     2 * in.config.StartTimeout, // ours comes first
 		SkipHostEnv:      true,
@@ -69,7 +69,7 @@ func (in *instance) clientConfig(c *child) *goplugin.ClientConfig {
 		Logger:           hclog.NewNullLogger(),
 		UnixSocketConfig: &goplugin.UnixSocketConfig{TempDir: socketRoot()},
 		// An idle connection must stay, since there is no socket to dial again.
-		GRPCDialOptions: append(plugin.DialOptions(), grpc.WithIdleTimeout(0), grpc.WithDisableRetry()),
+		GRPCDialOptions: append(rpc.DialOptions(), grpc.WithIdleTimeout(0), grpc.WithDisableRetry()),
 		RunnerFunc: func(_ hclog.Logger, template *exec.Cmd, socketDir string) (runner.Runner, error) {
 			c.socketDir = socketDir
 			path, err := filepath.Abs(in.config.Path)

@@ -2,7 +2,7 @@ package wire
 
 import (
 	"github.com/cardctl/cardctl/framework"
-	"github.com/cardctl/cardctl/framework/internal/pb"
+	"github.com/cardctl/cardctl/internal/protocol/pb"
 )
 
 // EncodeDescription returns d as a message.

@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cardctl/cardctl/framework/internal/pb"
+	"github.com/cardctl/cardctl/internal/protocol/pb"
 )
 
 // endless is a stream that repeats one frame.

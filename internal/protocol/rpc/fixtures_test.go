@@ -15,8 +15,8 @@ import (
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/framework/expr"
-	"github.com/cardctl/cardctl/framework/internal/pb"
 	"github.com/cardctl/cardctl/framework/query"
+	"github.com/cardctl/cardctl/internal/protocol/pb"
 )
 
 // connect serves e in memory, with gRPC's default limit on messages.

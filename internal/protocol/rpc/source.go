@@ -6,8 +6,8 @@ import (
 
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/framework/expr"
-	"github.com/cardctl/cardctl/framework/internal/pb"
-	"github.com/cardctl/cardctl/framework/internal/wire"
+	"github.com/cardctl/cardctl/internal/protocol/pb"
+	"github.com/cardctl/cardctl/internal/protocol/wire"
 )
 
 // remoteSource is the framework.Source of a build in a plugin. A callbacks

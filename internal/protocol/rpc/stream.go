@@ -21,7 +21,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/cardctl/cardctl/framework/fault"
-	"github.com/cardctl/cardctl/framework/internal/pb"
+	"github.com/cardctl/cardctl/internal/protocol/pb"
 )
 
 const (

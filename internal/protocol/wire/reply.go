@@ -5,9 +5,9 @@ import (
 
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/framework/column"
-	"github.com/cardctl/cardctl/framework/internal/arrowipc"
-	"github.com/cardctl/cardctl/framework/internal/pb"
 	"github.com/cardctl/cardctl/framework/query"
+	"github.com/cardctl/cardctl/internal/protocol/arrowipc"
+	"github.com/cardctl/cardctl/internal/protocol/pb"
 )
 
 // EncodeTable returns t, which may be nil, as a message.

@@ -10,9 +10,9 @@ import (
 
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/framework/fault"
-	"github.com/cardctl/cardctl/framework/internal/pb"
-	"github.com/cardctl/cardctl/framework/internal/wire"
 	"github.com/cardctl/cardctl/framework/query"
+	"github.com/cardctl/cardctl/internal/protocol/pb"
+	"github.com/cardctl/cardctl/internal/protocol/wire"
 )
 
 const estimator = "the estimator" // in the message about a panic

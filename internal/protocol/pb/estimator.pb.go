@@ -4379,7 +4379,7 @@ const file_estimator_proto_rawDesc = "" +
 	"\x05Build\x12\x18.cardctl.plugin.v1.Frame\x1a\x18.cardctl.plugin.v1.Frame(\x010\x01\x12>\n" +
 	"\x04Load\x12\x18.cardctl.plugin.v1.Frame\x1a\x18.cardctl.plugin.v1.Frame(\x010\x01\x12=\n" +
 	"\x03Ask\x12\x18.cardctl.plugin.v1.Frame\x1a\x18.cardctl.plugin.v1.Frame(\x010\x01\x12@\n" +
-	"\x06Update\x12\x18.cardctl.plugin.v1.Frame\x1a\x18.cardctl.plugin.v1.Frame(\x010\x01B9Z0github.com/cardctl/cardctl/framework/internal/pb\x92\x03\x04\b\x02 \x03b\beditionsp\xe8\a"
+	"\x06Update\x12\x18.cardctl.plugin.v1.Frame\x1a\x18.cardctl.plugin.v1.Frame(\x010\x01B8Z/github.com/cardctl/cardctl/internal/protocol/pb\x92\x03\x04\b\x02 \x03b\beditionsp\xe8\a"
 
 var (
 	file_estimator_proto_rawDescOnce sync.Once

@@ -7,9 +7,9 @@ import (
 	"sync"
 
 	"github.com/cardctl/cardctl/framework"
-	"github.com/cardctl/cardctl/framework/internal/pb"
-	"github.com/cardctl/cardctl/framework/internal/wire"
 	"github.com/cardctl/cardctl/framework/query"
+	"github.com/cardctl/cardctl/internal/protocol/pb"
+	"github.com/cardctl/cardctl/internal/protocol/wire"
 )
 
 // Model is the host's handle on a model in a plugin.

@@ -5,7 +5,7 @@ import (
 	"errors"
 
 	"github.com/cardctl/cardctl/framework"
-	"github.com/cardctl/cardctl/framework/internal/pb"
+	"github.com/cardctl/cardctl/internal/protocol/pb"
 )
 
 // EncodeUpdate returns r as a message, with the bytes of all its parts.

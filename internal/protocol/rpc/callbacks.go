@@ -8,8 +8,8 @@ import (
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/framework/expr"
 	"github.com/cardctl/cardctl/framework/fault"
-	"github.com/cardctl/cardctl/framework/internal/pb"
-	"github.com/cardctl/cardctl/framework/internal/wire"
+	"github.com/cardctl/cardctl/internal/protocol/pb"
+	"github.com/cardctl/cardctl/internal/protocol/wire"
 )
 
 const maxScans = 256 // open at once in one build

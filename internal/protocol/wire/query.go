@@ -3,8 +3,8 @@ package wire
 import (
 	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/framework/expr"
-	"github.com/cardctl/cardctl/framework/internal/pb"
 	"github.com/cardctl/cardctl/framework/query"
+	"github.com/cardctl/cardctl/internal/protocol/pb"
 )
 
 func encodeRef(r expr.Ref) *pb.Ref { return &pb.Ref{Relation: int32(r.Rel), Name: r.Name} }

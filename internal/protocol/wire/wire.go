@@ -11,7 +11,7 @@ import (
 
 	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/framework/fault"
-	"github.com/cardctl/cardctl/framework/internal/pb"
+	"github.com/cardctl/cardctl/internal/protocol/pb"
 )
 
 // Each converts every element of a slice.

@@ -6,8 +6,8 @@ import (
 
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/framework/fault"
-	"github.com/cardctl/cardctl/framework/internal/pb"
-	"github.com/cardctl/cardctl/framework/internal/wire"
+	"github.com/cardctl/cardctl/internal/protocol/pb"
+	"github.com/cardctl/cardctl/internal/protocol/wire"
 )
 
 var errNoUpdates = fault.Errorf(fault.Unsupported, "its estimator does not take updates")
