@@ -5,9 +5,12 @@ package stattest
 
 import (
 	"math"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/stat"
+
+	"github.com/cardctl/cardctl/framework"
 )
 
 // Mean checks that the mean of independent observations is within z standard
@@ -45,4 +48,30 @@ func RateAtLeast(t testing.TB, what string, hits, trials int, want, z float64) {
 func binomial(hits, trials int, want, z float64) (rate, tolerance float64) {
 	n := float64(trials)
 	return float64(hits) / n, z * math.Sqrt(want*(1-want)/n)
+}
+
+// Near checks a computed number against one that is known to a tolerance.
+func Near(t testing.TB, what string, got, want, tolerance float64) {
+	t.Helper()
+	if ok := got == want || math.Abs(got-want) <= tolerance; !ok {
+		t.Errorf("%s is %.12g, want %.12g ± %.3g", what, got, want, tolerance)
+	}
+}
+
+// Trials returns full, or a fifth of it under go test -short.
+func Trials(full int) int {
+	if testing.Short() {
+		return full / 5
+	}
+	return full
+}
+
+// Quantile returns the least value that a share p of the values do not exceed.
+func Quantile(values []float64, p float64) float64 {
+	return stat.Quantile(p, stat.Empirical, slices.Sorted(slices.Values(values)), nil)
+}
+
+// Covers reports whether a result has an interval that holds the truth.
+func Covers(r framework.Result, truth float64) bool {
+	return r.Interval != nil && r.Interval.Low <= truth && truth <= r.Interval.High
 }

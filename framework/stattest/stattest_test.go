@@ -27,6 +27,9 @@ func TestAssertionsFailBeyondTheirTolerance(t *testing.T) {
 		"no trials":    {func(t testing.TB) { Rate(t, "", 0, 0, 0.5, 4) }, true},
 		"above floor":  {func(t testing.TB) { RateAtLeast(t, "", 100, 100, 0.5, 4) }, false},
 		"below floor":  {func(t testing.TB) { RateAtLeast(t, "", 29, 100, 0.5, 4) }, true},
+		"near":         {func(t testing.TB) { Near(t, "", 1.05, 1, 0.1) }, false},
+		"far":          {func(t testing.TB) { Near(t, "", 1.2, 1, 0.1) }, true},
+		"NaN is far":   {func(t testing.TB) { Near(t, "", math.NaN(), 1, 0.1) }, true},
 	} {
 		s := &spy{TB: t}
 		if c.check(s); s.failed != c.fails {

@@ -105,14 +105,14 @@ func TestUpperBound(t *testing.T) {
 	}
 	m := shop(t).Build(t, New(), plugintest.Config{Options: "method=upper-bound", Budget: "100%", Workload: workload})
 	for sql, want := range cases {
-		near(t, sql, m.Estimate(t, sql).Rows, want, 0)
+		stattest.Near(t, sql, m.Estimate(t, sql).Rows, want, 0)
 	}
 }
 
 func TestSamplersAreUnbiasedAndCovered(t *testing.T) {
 	selection, filtered := "SELECT * FROM orders WHERE size < 3 AND buyer < 400", purchases+" WHERE u.age < 5"
 	star := purchases + " JOIN visits v ON v.guest = u.id WHERE v.page < o.size"
-	db, n := shop(t), trials(100)
+	db, n := shop(t), stattest.Trials(100)
 	for method, queries := range map[method][]string{
 		adaptive:   {selection, filtered, "SELECT * FROM users u WHERE age < 8 AND NOT " + ordered},
 		sequential: {star, "SELECT * FROM users u LEFT JOIN visits v ON v.guest = u.id AND v.page > 0"},
@@ -183,7 +183,7 @@ func TestGEEsIntervalHoldsTheTruth(t *testing.T) {
 		"SELECT DISTINCT id FROM orders WHERE size < 6",
 		"SELECT DISTINCT u.id FROM users u JOIN orders o ON o.buyer = u.id WHERE age < 4",
 	}
-	db, n, covered := shop(t), trials(100), 0
+	db, n, covered := shop(t), stattest.Trials(100), 0
 	for seed := range uint64(n) {
 		m := db.Build(t, New(), plugintest.Config{Options: "method=gee", Budget: "10%", Seed: seed, Workload: queries})
 		for i, truth := range []float64{3000, 200} {

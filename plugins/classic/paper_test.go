@@ -15,20 +15,6 @@ import (
 // z is the tolerance of the statistical tests, in standard errors.
 const z = 4
 
-func trials(n int) int {
-	if testing.Short() {
-		return n / 5
-	}
-	return n
-}
-
-func near(t *testing.T, what string, got, want, tolerance float64) {
-	t.Helper()
-	if ok := math.Abs(got-want) <= tolerance; !ok {
-		t.Errorf("%s is %.10g, want %.10g", what, got, want)
-	}
-}
-
 // table returns a table of integers. Each function gives a column's value in a
 // row, where a negative one is NULL.
 func table(name string, rows int, names []string, columns ...func(row int) int) *column.Table {
@@ -56,10 +42,10 @@ func TestConstantsOfAdaptiveSampling(t *testing.T) {
 		{0.95, 39.493589, 5.001828, 20, 3.841459, 385},
 		{0.99, 199.498744, 7.874901, 100, 6.634897, 664},
 	} {
-		near(t, "theta", theta(c.p, true), c.theta, 1e-6)
-		near(t, "the normal theta", theta(c.p, false), c.normalTheta, 1e-6)
-		near(t, "eta", eta(c.p, true), c.eta, 1e-6)
-		near(t, "the normal eta", eta(c.p, false), c.normalEta, 1e-6)
+		stattest.Near(t, "theta", theta(c.p, true), c.theta, 1e-6)
+		stattest.Near(t, "the normal theta", theta(c.p, false), c.normalTheta, 1e-6)
+		stattest.Near(t, "eta", eta(c.p, true), c.eta, 1e-6)
+		stattest.Near(t, "the normal eta", eta(c.p, false), c.normalEta, 1e-6)
 		draws, why := settings{epsilon: 0.1, sanity: 10}.adaptiveRule(1, c.p)(make([]int64, 1000))
 		if float64(draws) != c.draws || why != sane {
 			t.Errorf("at %g an empty result is stopped after %d draws by %s, want %g by the sanity bound", c.p, draws, why, c.draws)
@@ -91,7 +77,7 @@ func urn(until rule, runs, most int, mean float64, draw func(*rand.Rand) int64) 
 func oneInTen(r *rand.Rand) int64 { return int64(r.IntN(10) / 9) }
 
 func TestAdaptiveSamplingOfASelection(t *testing.T) {
-	until, runs := settings{epsilon: 0.1, sanity: 1e6}.adaptiveRule(1, 0.95), trials(2000)
+	until, runs := settings{epsilon: 0.1, sanity: 1e6}.adaptiveRule(1, 0.95), stattest.Trials(2000)
 	if hits, why := until(slices.Repeat([]int64{1}, 1000)); hits != 551 || why != precise {
 		t.Errorf("stopped at %d hits by %s, want 551 by the error bound", hits, why)
 	}
@@ -106,9 +92,9 @@ func TestSequentialSampling(t *testing.T) {
 	m.add(0.2)
 	for _, step := range [][2]float64{{0.4, 0.02}, {0.1, 0.023333}, {0.5, 0.033333}, {0.3, 0.025}} {
 		m.add(step[0])
-		near(t, fmt.Sprint("the variance of ", m.n), m.variance(), step[1], 1e-6)
+		stattest.Near(t, fmt.Sprint("the variance of ", m.n), m.variance(), step[1], 1e-6)
 	}
-	until, runs := settings{epsilon: 0.1}.sequentialRule(0.95), trials(2000)
+	until, runs := settings{epsilon: 0.1}.sequentialRule(0.95), stattest.Trials(2000)
 	draws, _, within := urn(until, runs, 5000, 0.1, oneInTen)
 	stattest.Mean(t, "draws", draws, 3460, z)
 	stattest.Rate(t, "within a tenth", within, runs, 0.945, z)
@@ -149,9 +135,9 @@ func crossOf(t *testing.T, sql string, total float64, tables ...*column.Table) c
 func TestCrossProductOfFourRows(t *testing.T) {
 	const total = 1e9 // so many that drawing is as if with replacement
 	c := crossOf(t, "SELECT * FROM a JOIN b USING (k)", total, listed("a", 1, 1, 2, 3), listed("b", 1, 2, 2, 4))
-	near(t, "the selectivity", c.rows/square(total), 1.0/4, 1e-9)
-	near(t, "the unbiased variance", c.unbiased/square(square(total)), 1.0/144, 1e-8)
-	near(t, "the simple variance", c.simple/square(square(total)), 1.0/48, 1e-8)
+	stattest.Near(t, "the selectivity", c.rows/square(total), 1.0/4, 1e-9)
+	stattest.Near(t, "the unbiased variance", c.unbiased/square(square(total)), 1.0/144, 1e-8)
+	stattest.Near(t, "the simple variance", c.simple/square(square(total)), 1.0/48, 1e-8)
 }
 
 func TestCrossProductIsUnbiasedOverAllSamples(t *testing.T) {
@@ -173,8 +159,8 @@ func TestCrossProductIsUnbiasedOverAllSamples(t *testing.T) {
 			}
 		}
 	}
-	near(t, "the mean estimate", estimates/n, truth, 1e-9)
-	near(t, "the mean estimate of the variance", variances/n, squares/n, 1e-9)
+	stattest.Near(t, "the mean estimate", estimates/n, truth, 1e-9)
+	stattest.Near(t, "the mean estimate of the variance", variances/n, squares/n, 1e-9)
 }
 
 func TestGEE(t *testing.T) {
@@ -185,12 +171,12 @@ func TestGEE(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	near(t, "the estimate", guaranteedError(once, more, 1000, 10), 52, 1e-9)
+	stattest.Near(t, "the estimate", guaranteedError(once, more, 1000, 10), 52, 1e-9)
 
 	// Its mean on d equally frequent values, from the expected f₁ and Σ fᵢ.
 	const n, r = 1e6, 1e4
 	for d, want := range map[float64]float64{1e6: 99054.7, 1e5: 90952.4, 1e4: 39432.2, 1e3: 1004.0} {
 		once, seen := r*math.Pow(1-1/d, r-1), d*(1-math.Pow(1-1/d, r))
-		near(t, fmt.Sprint("the mean for ", d), guaranteedError(once, seen-once, n, r), want, 0.05)
+		stattest.Near(t, fmt.Sprint("the mean for ", d), guaranteedError(once, seen-once, n, r), want, 0.05)
 	}
 }

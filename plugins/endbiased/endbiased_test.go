@@ -44,7 +44,7 @@ var joins = []string{
 }
 
 func TestEstimatesAreUnbiasedAndCovered(t *testing.T) {
-	db, n := sites(t), trials(200)
+	db, n := sites(t), stattest.Trials(200)
 	estimates, widths, covered := make([][]float64, len(joins)), make([][]float64, len(joins)), make([]int, len(joins))
 	var truths []float64
 	for _, sql := range joins {
@@ -95,7 +95,7 @@ func TestHistogramsOfTextAssumeContainment(t *testing.T) {
 	const sql = "SELECT * FROM a JOIN b USING (name)"
 	db := sites(t)
 	got := db.Build(t, New(), plugintest.Config{Options: "method=histogram", Budget: "50rows", Workload: []string{sql}}).Estimate(t, sql)
-	near(t, "the estimate", got.Rows, db.Exact(t, sql), 0.1*db.Exact(t, sql))
+	stattest.Near(t, "the estimate", got.Rows, db.Exact(t, sql), 0.1*db.Exact(t, sql))
 }
 
 func TestASampleHasExactlyItsEntries(t *testing.T) {

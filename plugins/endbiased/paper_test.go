@@ -15,20 +15,6 @@ import (
 // z is the tolerance of the statistical tests, in standard errors.
 const z = 4
 
-func trials(n int) int {
-	if testing.Short() {
-		return n / 5
-	}
-	return n
-}
-
-func near(t *testing.T, what string, got, want, tolerance float64) {
-	t.Helper()
-	if ok := math.Abs(got-want) <= tolerance; !ok {
-		t.Errorf("%s is %.12g, want %.12g", what, got, want)
-	}
-}
-
 // censusOf returns a port with the given integer keys, less those of count 0.
 func censusOf(name string, seed uint64, values, counts []int64) *census {
 	c := &census{name: name, totals: totals{salt: saltOf(seed)}}
@@ -83,16 +69,16 @@ func unclamped(t testing.TB, sides ...*summary) (estimate, variance float64) {
 func TestSixKeys(t *testing.T) {
 	a, b, c := sixByHand(0), sixByHand(1), sixByHand(2)
 	estimate, variance := unclamped(t, a.at(10), b.at(5))
-	near(t, "the estimate", estimate, 370, 1e-9)
-	near(t, "the variance from the samples", variance, 8240, 1e-8)
+	stattest.Near(t, "the estimate", estimate, 370, 1e-9)
+	stattest.Near(t, "the variance from the samples", variance, 8240, 1e-8)
 	estimate, _ = unclamped(t, a.at(10), b.at(5), c.at(4))
-	near(t, "the estimate for three tables", estimate, 260, 1e-9)
+	stattest.Near(t, "the estimate for three tables", estimate, 260, 1e-9)
 
 	three, four := prepareEndBiased(a)(3), prepareEndBiased(b)(4)
-	near(t, "the threshold for 3 entries", three.threshold, 40.0/3, 1e-9)
-	near(t, "the threshold for 4 entries", four.threshold, 6, 1e-9)
+	stattest.Near(t, "the threshold for 3 entries", three.threshold, 40.0/3, 1e-9)
+	stattest.Near(t, "the threshold for 4 entries", four.threshold, 6, 1e-9)
 	estimate, _ = unclamped(t, &three, &four)
-	near(t, "the estimate by priority", estimate, 248, 1e-9)
+	stattest.Near(t, "the estimate by priority", estimate, 248, 1e-9)
 	if all := prepareEndBiased(a)(6); len(three.counts) != 3 || len(four.counts) != 4 || !all.complete() {
 		t.Errorf("samples of 3, 4 and all entries have %d, %d and a threshold of %g", len(three.counts), len(four.counts), all.threshold)
 	}
@@ -127,7 +113,7 @@ func TestBiasAndVarianceMatchTheFormulas(t *testing.T) {
 		{"counting", ofRows(countingRows), 281, 24232.55},
 	} {
 		var estimates, squares []float64
-		for seed := range uint64(trials(10000)) {
+		for seed := range uint64(stattest.Trials(10000)) {
 			got := c.estimate(t, seed)
 			estimates, squares = append(estimates, got), append(squares, (got-c.truth)*(got-c.truth))
 		}
@@ -173,7 +159,7 @@ func sizeOf(a, b *census) (size float64) {
 func TestSizingByPriorityIsUnbiased(t *testing.T) {
 	truth := sizeOf(harmonic("a", 0, 20), harmonic("b", 0, 8))
 	var estimates, excess []float64
-	for seed := range uint64(trials(5000)) {
+	for seed := range uint64(stattest.Trials(5000)) {
 		a, b := prepareEndBiased(harmonic("a", seed, 20))(5), prepareEndBiased(harmonic("b", seed, 8))(7)
 		estimate, variance := unclamped(t, &a, &b)
 		estimates, excess = append(estimates, estimate), append(excess, variance-(estimate-truth)*(estimate-truth))
@@ -194,7 +180,7 @@ func TestRivalsAreUnbiasedAndFillTheirMemory(t *testing.T) {
 	for name, count := range words {
 		m := methods[name]
 		var joins, selfJoins []float64
-		for seed := range uint64(trials(1500)) {
+		for seed := range uint64(stattest.Trials(1500)) {
 			a, b := m.prepare(harmonic("a", seed, 40))(entries), m.prepare(harmonic("b", seed, 25))(entries)
 			if count(a) != 2*entries {
 				t.Fatalf("%s takes %d words, want %d", name, count(a), 2*entries)
@@ -213,14 +199,14 @@ func TestVarianceBounds(t *testing.T) {
 		zipf = append(zipf, float64(1000/(i+1)))
 	}
 	relative := func(variance float64) float64 { return math.Sqrt(variance) / v.size }
-	near(t, "Lemma 2", relative(v.bySize()), 9.949874, 1e-6)
-	near(t, "Lemma 3", relative(v.byLargest(1000, 1000)), 0.314643, 1e-6)
-	near(t, "Corollary 3.1", relative(v.ifAllRare()), 0.099, 1e-9)
-	near(t, "Appendix C", v.byFrequent(zipf, zipf), 15_157_820_305, 0.5)
-	near(t, "Appendix C, limited by the size", bounds{1e5, 100, 100}.byFrequent(zipf, zipf), 5_647_963_333.33, 0.01)
+	stattest.Near(t, "Lemma 2", relative(v.bySize()), 9.949874, 1e-6)
+	stattest.Near(t, "Lemma 3", relative(v.byLargest(1000, 1000)), 0.314643, 1e-6)
+	stattest.Near(t, "Corollary 3.1", relative(v.ifAllRare()), 0.099, 1e-9)
+	stattest.Near(t, "Appendix C", v.byFrequent(zipf, zipf), 15_157_820_305, 0.5)
+	stattest.Near(t, "Appendix C, limited by the size", bounds{1e5, 100, 100}.byFrequent(zipf, zipf), 5_647_963_333.33, 0.01)
 	a, b := []float64{1000, 500}, []float64{400, 80}
-	near(t, "Appendix C, unequal thresholds", bounds{1e6, 100, 50}.byFrequent(a, b), 5_773_445_701, 0.5)
-	near(t, "Appendix C, with a list emptied", bounds{20_000, 100, 50}.byFrequent(a, b), 712_500_000, 0.5)
+	stattest.Near(t, "Appendix C, unequal thresholds", bounds{1e6, 100, 50}.byFrequent(a, b), 5_773_445_701, 0.5)
+	stattest.Near(t, "Appendix C, with a list emptied", bounds{20_000, 100, 50}.byFrequent(a, b), 712_500_000, 0.5)
 }
 
 // The paper's example of a correlation that no histogram sees (§6.1.1).
@@ -239,8 +225,8 @@ func TestOnlyHistogramsMissEvenAndOddKeys(t *testing.T) {
 	}{{"histogram", 2500, 2500, 10}, {"end-biased", 0, 5000, z * 5000 / math.Sqrt(1000)}, {"sketch", 0, 5000, z * 5000 / math.Sqrt(256)}} {
 		m := methods[c.method]
 		even, odd := m.prepare(port(0))(1000), m.prepare(port(1))(1000)
-		near(t, c.method+" on even and odd keys", estimateOf(t, m, &even, &odd).Rows, c.evenOdd, c.tolerance)
-		near(t, c.method+" on even keys", estimateOf(t, m, &even, &even).Rows, c.evenEven, c.tolerance)
+		stattest.Near(t, c.method+" on even and odd keys", estimateOf(t, m, &even, &odd).Rows, c.evenOdd, c.tolerance)
+		stattest.Near(t, c.method+" on even keys", estimateOf(t, m, &even, &even).Rows, c.evenEven, c.tolerance)
 	}
 }
 

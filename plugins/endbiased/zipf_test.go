@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
-	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/stat"
@@ -52,12 +51,12 @@ var tableOne = []struct{ alpha, c, used, threshold float64 }{
 
 func TestTableOneIsSetUpAsInThePaper(t *testing.T) {
 	for _, row := range tableOne {
-		near(t, fmt.Sprint("the rows at ", row.alpha), zipf{row.alpha, row.c, 5e6}.expect(math.Inf(1)), 1e6, 400)
-		near(t, fmt.Sprint("the entries at ", row.alpha), zipf{row.alpha, row.used, 5e6}.expect(row.threshold)/row.threshold, 5152, 3)
+		stattest.Near(t, fmt.Sprint("the rows at ", row.alpha), zipf{row.alpha, row.c, 5e6}.expect(math.Inf(1)), 1e6, 400)
+		stattest.Near(t, fmt.Sprint("the entries at ", row.alpha), zipf{row.alpha, row.used, 5e6}.expect(row.threshold)/row.threshold, 5152, 3)
 	}
-	near(t, "the rows at 0.8", zipf{0.8, 15250, 5e6}.expect(math.Inf(1)), 1_007_024, 1)
-	near(t, "the rows at 0.8, as printed", 5*zipf{0.8, 15250, 1e6}.expect(math.Inf(1)), 5_035_122, 5)
-	near(t, "the rows at 0.35", zipf{0.35, 61, 5e6}.expect(math.Inf(1)), 971_554, 1)
+	stattest.Near(t, "the rows at 0.8", zipf{0.8, 15250, 5e6}.expect(math.Inf(1)), 1_007_024, 1)
+	stattest.Near(t, "the rows at 0.8, as printed", 5*zipf{0.8, 15250, 1e6}.expect(math.Inf(1)), 5_035_122, 5)
+	stattest.Near(t, "the rows at 0.35", zipf{0.35, 61, 5e6}.expect(math.Inf(1)), 971_554, 1)
 }
 
 func (d zipf) generate(name string, seed uint64) *census {
@@ -109,18 +108,14 @@ func (d zipf) try(t testing.TB, name string, entries int, seed uint64, o *outcom
 	}
 }
 
-func quantile(values []float64, q float64) float64 {
-	return stat.Quantile(q, stat.Empirical, slices.Sorted(slices.Values(values)), nil)
-}
-
 // spread returns the width of the range that holds 95% of the estimates.
 func spread(estimates []float64) float64 {
-	return quantile(estimates, 0.975) - quantile(estimates, 0.025)
+	return stattest.Quantile(estimates, 0.975) - stattest.Quantile(estimates, 0.025)
 }
 
 func checkWidth(t *testing.T, what string, widths, estimates []float64) {
 	t.Helper()
-	if width := quantile(widths, 0.5); width > 3*spread(estimates) {
+	if width := stattest.Quantile(widths, 0.5); width > 3*spread(estimates) {
 		t.Errorf("%s: the median interval is %.3g wide, but 95%% of the estimates lie within %.3g", what, width, spread(estimates))
 	}
 }
@@ -132,7 +127,7 @@ func TestIntervalsCoverAtEveryExponent(t *testing.T) {
 		d := zipf{alpha: row.alpha, domain: 5e6 / scale}
 		d.c = solve(func(c float64) float64 { return zipf{d.alpha, c, d.domain}.expect(math.Inf(1)) }, 1e6/scale, row.c)
 		var o outcome
-		for seed := range uint64(trials(120)) {
+		for seed := range uint64(stattest.Trials(120)) {
 			d.try(t, "end-biased", 5152/scale, seed, &o)
 		}
 		what := fmt.Sprint("exponent ", row.alpha)
@@ -164,7 +159,7 @@ func BenchmarkTableOne(b *testing.B) {
 				if n := float64(len(o.widths)); n > 0 {
 					b.ReportMetric(100*float64(o.covered)/n, "%covered")
 					b.ReportMetric(100*float64(o.plain)/n, "%plain")
-					b.ReportMetric(quantile(o.widths, 0.5), "width")
+					b.ReportMetric(stattest.Quantile(o.widths, 0.5), "width")
 					b.ReportMetric(spread(o.ratios), "spread")
 				}
 			})

@@ -74,11 +74,11 @@ func TestJoinIntervalsHold(t *testing.T) {
 		truths = append(truths, db.Exact(t, sql))
 	}
 	for _, options := range []string{"c=2", "method=join", "refine=on"} {
-		n, covered := trials(40), make([]int, len(joins))
+		n, covered := stattest.Trials(40), make([]int, len(joins))
 		for seed := range uint64(n) {
 			m := db.Build(t, wds.New(), plugintest.Config{Options: options, Budget: "120rows", Seed: seed, Workload: joins})
 			for i, sql := range joins {
-				if got := m.Estimate(t, sql); covers(got, truths[i]) {
+				if got := m.Estimate(t, sql); stattest.Covers(got, truths[i]) {
 					covered[i]++
 				} else if got.Exact {
 					t.Fatalf("%s: exactly %v, but the truth is %v", sql, got.Rows, truths[i])
@@ -133,7 +133,7 @@ func TestWalkWeightsAreUnbiased(t *testing.T) {
 	} {
 		sql := "SELECT DISTINCT a.src FROM " + from
 		var sizes []float64
-		for seed := range uint64(trials(200)) {
+		for seed := range uint64(stattest.Trials(200)) {
 			m := db.Build(t, wds.New(), plugintest.Config{Options: "c=2", Budget: "200rows", Seed: seed, Workload: []string{sql}})
 			sizes = append(sizes, plugintest.Detail(t, m.Estimate(t, sql), "results by weight"))
 		}
@@ -147,7 +147,7 @@ func TestWalkStaysSmallOnAHeavyKey(t *testing.T) {
 	const sql = "SELECT DISTINCT a.k FROM t a, t b, t c, t d WHERE a.hub = b.hub AND b.hub = c.hub AND c.hub = d.hub AND d.x >= 0"
 	m := db.Build(t, wds.New(), plugintest.Config{Budget: "400rows", Workload: []string{sql}})
 	got := m.Estimate(t, sql)
-	if rows := plugintest.Detail(t, got, "sampled rows"); rows > 600 || framework.Size(m.Parts...) > 4000 || !covers(got, 10_000) {
+	if rows := plugintest.Detail(t, got, "sampled rows"); rows > 600 || framework.Size(m.Parts...) > 4000 || !stattest.Covers(got, 10_000) {
 		t.Errorf("%v rows in %d bytes gave %+v", rows, framework.Size(m.Parts...), got)
 	}
 	_, err := db.TryBuild(t.Context(), wds.New(), plugintest.Config{Budget: "1000000000000rows", Workload: []string{sql}})

@@ -13,13 +13,6 @@ import (
 	"github.com/cardctl/cardctl/plugins/wds"
 )
 
-func trials(n int) int {
-	if testing.Short() {
-		return n / 8
-	}
-	return n
-}
-
 // withFrequencies returns a table whose key k has the given frequencies, and
 // whose column r numbers the rows of each key from 0.
 func withFrequencies(t testing.TB, frequencies []int) *column.Table {
@@ -67,7 +60,7 @@ func TestWorstCaseMatchesTheory(t *testing.T) {
 		db := plugintest.New(t, withFrequencies(t, frequencies))
 		var errs, squares, sizes []float64
 		var dropped, mse float64
-		for seed := range uint64(trials(500)) {
+		for seed := range uint64(stattest.Trials(500)) {
 			got := db.Build(t, wds.New(), plugintest.Config{Budget: "300rows", Seed: seed, Workload: []string{sql}}).Estimate(t, sql)
 			miss := plugintest.Detail(t, got, "before clamping") - float64(len(frequencies))
 			errs, squares, sizes = append(errs, miss), append(squares, miss*miss), append(sizes, plugintest.Detail(t, got, "sampled rows"))
@@ -98,7 +91,7 @@ func TestIntervalsHold(t *testing.T) {
 		queries = append(queries, "SELECT COUNT(DISTINCT k) FROM t WHERE "+f.where)
 	}
 	for _, config := range []plugintest.Config{{Budget: "400rows"}, {Budget: "400rows", Options: "method=histogram"}, {Budget: "600rows", Options: "refine=on"}} {
-		n, covered, width := trials(200), make([]int, len(queries)), make([]float64, len(queries))
+		n, covered, width := stattest.Trials(200), make([]int, len(queries)), make([]float64, len(queries))
 		var truths []float64
 		for _, sql := range queries {
 			truths = append(truths, db.Exact(t, sql))
@@ -108,7 +101,7 @@ func TestIntervalsHold(t *testing.T) {
 			m := db.Build(t, wds.New(), config)
 			for i, sql := range queries {
 				got := m.Estimate(t, sql)
-				if width[i] += (got.Interval.High - got.Interval.Low) / float64(n); covers(got, truths[i]) {
+				if width[i] += (got.Interval.High - got.Interval.Low) / float64(n); stattest.Covers(got, truths[i]) {
 					covered[i]++
 				} else if got.Exact {
 					t.Fatalf("%s: exactly %v, but the truth is %v", sql, got.Rows, truths[i])
@@ -131,7 +124,7 @@ func TestRefiningSeesHeavyKeys(t *testing.T) {
 	for _, where := range []string{"r % 40 = 0", "k < 25 AND r % 10 = 0", "(k * 7 + r) % 400 < k"} {
 		sql := "SELECT COUNT(DISTINCT k) FROM t WHERE " + where
 		truth, squares := db.Exact(t, sql), map[string]float64{}
-		for seed := range uint64(trials(40)) {
+		for seed := range uint64(stattest.Trials(40)) {
 			for _, options := range []string{"refine=on", "refine=off"} {
 				m := db.Build(t, wds.New(), plugintest.Config{Options: options, Budget: "1000rows", Seed: seed, Workload: []string{sql}})
 				squares[options] += math.Pow(m.Estimate(t, sql).Rows-truth, 2)

@@ -39,10 +39,6 @@ func orders(t testing.TB, rows int) *column.Table {
 	})
 }
 
-func covers(r framework.Result, truth float64) bool {
-	return r.Interval.Low <= truth && truth <= r.Interval.High
-}
-
 var oneTable = []string{
 	"SELECT COUNT(DISTINCT k) FROM orders WHERE price < 10",
 	"SELECT k FROM orders WHERE price < 10 OR k > 500 GROUP BY k",
