@@ -31,9 +31,9 @@ var ErrNotFound = errors.New("no such record")
 // Options says how much a journal keeps.
 type Options struct {
 	Segment int64 // the bytes after which a new file is begun
-	// Keep, if positive, is the bytes beyond which the oldest files are removed.
-	// Sync then covers only the newest file.
-	Keep int64
+	Keep    int64 // if positive, the bytes beyond which the oldest files are removed
+	// Loose spares a file that is full its sync, so Sync covers only the newest.
+	Loose bool
 }
 
 // Journal is a sequence of files, each named after the position of its first byte.
@@ -101,7 +101,7 @@ func startsLine(f *os.File, offset int64) bool {
 
 // begin starts a new file at the end, and removes those that are too old.
 func (j *Journal) begin() error {
-	if j.last != nil && j.opts.Keep == 0 {
+	if j.last != nil && !j.opts.Loose {
 		if j.broken = j.last.Sync(); j.broken != nil {
 			return j.broken
 		}

@@ -64,12 +64,12 @@ func Open(dir string, limits Limits) (*Ledger, error) {
 }
 
 func (l *Ledger) open() (err error) {
-	const segments, feedbackSegment = 16, 64 << 20
+	const segments, keepFeedback = 16, 1 << 30
 	_ = journal.SyncDir(filepath.Dir(l.dir)) // it need not be readable
-	if l.answers, err = journal.Open(l.dir, "answers", journal.Options{Segment: max(1, l.limits.Keep/segments), Keep: l.limits.Keep}); err != nil {
+	if l.answers, err = journal.Open(l.dir, "answers", journal.Options{Segment: max(1, l.limits.Keep/segments), Keep: l.limits.Keep, Loose: true}); err != nil {
 		return err
 	}
-	if l.feedback, err = journal.Open(l.dir, "feedback", journal.Options{Segment: feedbackSegment}); err != nil {
+	if l.feedback, err = journal.Open(l.dir, "feedback", journal.Options{Segment: keepFeedback / segments, Keep: keepFeedback}); err != nil {
 		return err
 	}
 	// Decoding costs far more than reading, so a first pass finds where the window starts.
