@@ -66,6 +66,9 @@ type BuildRequest struct {
 	Links []Link
 	// Training holds the workload's queries, if the estimator Trains.
 	Training []*query.Query
+	// Learned carries what queries have taught an entry through a rebuild that has
+	// no new ones, such as a refresh. It holds the entry's parts that name no table.
+	Learned []Part
 }
 
 // Table returns the schema of the named table, or an empty one.

@@ -66,5 +66,7 @@ func (m *Model) learn(ctx context.Context, seen []Observation) (*catalog.Entry, 
 		return nil, err
 	}
 	parts = builder.ReplaceParts(parts, changed)
-	return m.entry.WithParts(parts), runner.CheckParts(m.description, m.entry.Budget, parts)
+	taught := m.entry.WithParts(parts)
+	taught.Taught = true
+	return taught, runner.CheckParts(m.description, m.entry.Budget, parts)
 }

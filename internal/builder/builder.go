@@ -75,8 +75,9 @@ type Job struct {
 	// Joins holds, after a build with no workload, the joins that it prepared for.
 	Joins []discover.Join
 
-	given []framework.Link
-	found map[string][]discover.Join // by tables and given joins; jobs may share it
+	learned []framework.Part // by the entry that the job extends
+	given   []framework.Link
+	found   map[string][]discover.Join // by tables and given joins; jobs may share it
 }
 
 // Build makes an entry from all the tables.
@@ -112,6 +113,7 @@ func (j *Job) settings(tables int) (catalog.Settings, error) {
 	s := catalog.Settings{
 		Estimator: d.Name, Options: options, Label: label.String(), Version: d.Version,
 		Seed: j.Seed, Family: j.Data.Family(), Budget: j.Budget, Excluded: j.Data.Excluded(), Joins: j.givenTexts(),
+		Taught: len(j.learned) > 0 || d.Trains && len(j.Workload.Queries) > 0,
 	}
 	if s.Default = j.Budget == (framework.Budget{}); s.Default {
 		s.Budget = DefaultBudget(tables)
@@ -123,7 +125,7 @@ func (j *Job) run(ctx context.Context, s catalog.Settings, tables []catalog.Tabl
 	req := framework.BuildRequest{
 		Source: j.Data.Source(), Tables: catalog.Schemas(tables),
 		Options: s.Options, Budget: s.Budget, Seed: s.Seed,
-		Shapes: shapes, Training: j.Workload.Queries,
+		Shapes: shapes, Training: j.Workload.Queries, Learned: j.learned,
 	}
 	if err := j.addJoins(ctx, &req); err != nil {
 		return nil, err

@@ -22,8 +22,8 @@ func (j *Job) extend(ctx context.Context, old *catalog.Entry, fresh []string) (*
 		return nil, err
 	}
 	d := j.Estimator.Describe()
-	if d.Trains && old.HasWorkload() {
-		j.warn("a catalog keeps no constants, so earlier queries do not train it; name their files with -w")
+	if err := j.inherit(ctx, old); err != nil {
+		return nil, err
 	}
 	if d.Additive && d.Version == old.Version {
 		return j.merge(ctx, old, shapes, fresh)
@@ -36,6 +36,24 @@ func (j *Job) extend(ctx context.Context, old *catalog.Entry, fresh []string) (*
 		return nil, fmt.Errorf("%s is built from all its tables together, so --add must read them again: %w", old.Label, err)
 	}
 	return entry, err
+}
+
+// inherit keeps what queries have taught old, unless new ones will train the estimator.
+func (j *Job) inherit(ctx context.Context, old *catalog.Entry) error {
+	if !old.Taught {
+		return nil
+	}
+	if d := j.Estimator.Describe(); d.Version == old.Version && (!d.Trains || len(j.Workload.Queries) == 0) {
+		parts, err := old.Parts(ctx)
+		if err != nil {
+			return err
+		}
+		j.learned = slices.DeleteFunc(parts, func(p framework.Part) bool { return len(p.Tables) > 0 })
+	}
+	if len(j.learned) == 0 {
+		j.warn("a catalog keeps no constants, so earlier queries do not train it; name their files with -w")
+	}
+	return nil
 }
 
 func (j *Job) rebuild(ctx context.Context, oldShapes []framework.Shape) (*catalog.Entry, error) {

@@ -84,6 +84,8 @@ type Settings struct {
 	// Mixed says that some parts were made with no workload and some for one, so
 	// that building from the shapes alone would lose something.
 	Mixed bool `json:"mixed,omitempty"`
+	// Taught says that queries have trained the estimator, in a build or since.
+	Taught bool `json:"taught,omitempty"`
 	// Excluded names the columns that were kept out, as the user gave them.
 	Excluded []string `json:"excluded,omitempty"`
 	// Joins holds the joins that the user gave, such as "a.x=b.y".

@@ -47,17 +47,15 @@ func (b *builder) warn(format string, args ...any) {
 
 // buildBayes sets aside a fixed room for the patterns, so that learning later
 // cannot overrun a budget in bytes.
-func (b *builder) buildBayes(ctx context.Context) (err error) {
+func (b *builder) buildBayes(ctx context.Context) error {
 	const leastRoom, mostOfBudget = 96, 8 << 10
 	room := int64(mostRoom)
 	if b.Budget.Bytes > 0 {
 		room = max(leastRoom, min(mostOfBudget, b.Budget.Bytes/8))
 	}
-	var p *prior
-	if b.priorFile != "" {
-		if p, err = readPriorFile(b.priorFile); err != nil {
-			return err
-		}
+	p, err := b.givenPrior(ctx)
+	if err != nil {
+		return err
 	}
 	if err := b.addSamples(ctx, room); err != nil {
 		return err
@@ -72,6 +70,17 @@ func (b *builder) buildBayes(ctx context.Context) (err error) {
 	p.room = room
 	b.out.Parts = append(b.out.Parts, p.part())
 	return nil
+}
+
+// givenPrior returns the patterns of the entry that is rebuilt, or of a file, or nil.
+func (b *builder) givenPrior(ctx context.Context) (*prior, error) {
+	if learned := sample.NewLazy(framework.Memory(b.Learned), readPrior); learned.Has(priorPart) {
+		return learned.Get(ctx, priorPart)
+	}
+	if b.priorFile == "" {
+		return nil, nil
+	}
+	return readPriorFile(b.priorFile)
 }
 
 // addSamples stores each table's counts and sample. Of a budget in bytes it leaves

@@ -1429,6 +1429,7 @@ type BuildRequest struct {
 	Shapes        []*Shape               `protobuf:"bytes,5,rep,name=shapes" json:"shapes,omitempty"`
 	Links         []*Link                `protobuf:"bytes,6,rep,name=links" json:"links,omitempty"`
 	Training      []*Query               `protobuf:"bytes,7,rep,name=training" json:"training,omitempty"`
+	Learned       []*Part                `protobuf:"bytes,8,rep,name=learned" json:"learned,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1508,6 +1509,13 @@ func (x *BuildRequest) GetLinks() []*Link {
 func (x *BuildRequest) GetTraining() []*Query {
 	if x != nil {
 		return x.Training
+	}
+	return nil
+}
+
+func (x *BuildRequest) GetLearned() []*Part {
+	if x != nil {
+		return x.Learned
 	}
 	return nil
 }
@@ -4167,7 +4175,7 @@ const file_estimator_proto_rawDesc = "" +
 	"\x04Link\x12=\n" +
 	"\ffrom_columns\x18\x01 \x01(\v2\x1a.cardctl.plugin.v1.ColumnsR\vfromColumns\x129\n" +
 	"\n" +
-	"to_columns\x18\x02 \x01(\v2\x1a.cardctl.plugin.v1.ColumnsR\ttoColumns\"\xa3\x03\n" +
+	"to_columns\x18\x02 \x01(\v2\x1a.cardctl.plugin.v1.ColumnsR\ttoColumns\"\xd6\x03\n" +
 	"\fBuildRequest\x121\n" +
 	"\x06tables\x18\x01 \x03(\v2\x19.cardctl.plugin.v1.SchemaR\x06tables\x12F\n" +
 	"\aoptions\x18\x02 \x03(\v2,.cardctl.plugin.v1.BuildRequest.OptionsEntryR\aoptions\x121\n" +
@@ -4175,7 +4183,8 @@ const file_estimator_proto_rawDesc = "" +
 	"\x04seed\x18\x04 \x01(\x04R\x04seed\x120\n" +
 	"\x06shapes\x18\x05 \x03(\v2\x18.cardctl.plugin.v1.ShapeR\x06shapes\x12-\n" +
 	"\x05links\x18\x06 \x03(\v2\x17.cardctl.plugin.v1.LinkR\x05links\x124\n" +
-	"\btraining\x18\a \x03(\v2\x18.cardctl.plugin.v1.QueryR\btraining\x1a:\n" +
+	"\btraining\x18\a \x03(\v2\x18.cardctl.plugin.v1.QueryR\btraining\x121\n" +
+	"\alearned\x18\b \x03(\v2\x17.cardctl.plugin.v1.PartR\alearned\x1a:\n" +
 	"\fOptionsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"F\n" +
@@ -4486,81 +4495,82 @@ var file_estimator_proto_depIdxs = []int32{
 	18, // 22: cardctl.plugin.v1.BuildRequest.shapes:type_name -> cardctl.plugin.v1.Shape
 	20, // 23: cardctl.plugin.v1.BuildRequest.links:type_name -> cardctl.plugin.v1.Link
 	13, // 24: cardctl.plugin.v1.BuildRequest.training:type_name -> cardctl.plugin.v1.Query
-	22, // 25: cardctl.plugin.v1.Synopsis.parts:type_name -> cardctl.plugin.v1.Part
-	23, // 26: cardctl.plugin.v1.BuildStep.synopsis:type_name -> cardctl.plugin.v1.Synopsis
-	3,  // 27: cardctl.plugin.v1.BuildStep.fault:type_name -> cardctl.plugin.v1.Fault
-	28, // 28: cardctl.plugin.v1.BuildStep.summarize:type_name -> cardctl.plugin.v1.SummarizeCall
-	32, // 29: cardctl.plugin.v1.BuildStep.profile:type_name -> cardctl.plugin.v1.ProfileCall
-	35, // 30: cardctl.plugin.v1.BuildStep.draw:type_name -> cardctl.plugin.v1.DrawCall
-	41, // 31: cardctl.plugin.v1.BuildStep.fetch:type_name -> cardctl.plugin.v1.FetchCall
-	45, // 32: cardctl.plugin.v1.BuildStep.scan:type_name -> cardctl.plugin.v1.ScanCall
-	3,  // 33: cardctl.plugin.v1.SourceReply.fault:type_name -> cardctl.plugin.v1.Fault
-	30, // 34: cardctl.plugin.v1.SourceReply.summaries:type_name -> cardctl.plugin.v1.Summary
-	34, // 35: cardctl.plugin.v1.SourceReply.profiles:type_name -> cardctl.plugin.v1.Profile
-	39, // 36: cardctl.plugin.v1.SourceReply.samples:type_name -> cardctl.plugin.v1.Sample
-	40, // 37: cardctl.plugin.v1.SourceReply.fetched:type_name -> cardctl.plugin.v1.Rows
-	6,  // 38: cardctl.plugin.v1.SourceReply.batch:type_name -> cardctl.plugin.v1.Table
-	9,  // 39: cardctl.plugin.v1.Port.relations:type_name -> cardctl.plugin.v1.Relation
-	8,  // 40: cardctl.plugin.v1.Port.where:type_name -> cardctl.plugin.v1.Expr
-	8,  // 41: cardctl.plugin.v1.Port.key:type_name -> cardctl.plugin.v1.Expr
-	7,  // 42: cardctl.plugin.v1.Port.columns:type_name -> cardctl.plugin.v1.Ref
-	26, // 43: cardctl.plugin.v1.Domain.ports:type_name -> cardctl.plugin.v1.Port
-	29, // 44: cardctl.plugin.v1.SummarizeCall.requests:type_name -> cardctl.plugin.v1.Summarize
-	31, // 45: cardctl.plugin.v1.Summary.columns:type_name -> cardctl.plugin.v1.ColumnSummary
-	27, // 46: cardctl.plugin.v1.ProfileCall.domains:type_name -> cardctl.plugin.v1.Domain
-	33, // 47: cardctl.plugin.v1.Profile.classes:type_name -> cardctl.plugin.v1.Class
-	38, // 48: cardctl.plugin.v1.DrawCall.requests:type_name -> cardctl.plugin.v1.Draw
-	36, // 49: cardctl.plugin.v1.ClassRule.rule:type_name -> cardctl.plugin.v1.Rule
-	27, // 50: cardctl.plugin.v1.Draw.domain:type_name -> cardctl.plugin.v1.Domain
-	37, // 51: cardctl.plugin.v1.Draw.classes:type_name -> cardctl.plugin.v1.ClassRule
-	36, // 52: cardctl.plugin.v1.Draw.rule:type_name -> cardctl.plugin.v1.Rule
-	40, // 53: cardctl.plugin.v1.Sample.ports:type_name -> cardctl.plugin.v1.Rows
-	6,  // 54: cardctl.plugin.v1.Rows.data:type_name -> cardctl.plugin.v1.Table
-	44, // 55: cardctl.plugin.v1.FetchCall.requests:type_name -> cardctl.plugin.v1.Fetch
-	0,  // 56: cardctl.plugin.v1.Values.kind:type_name -> cardctl.plugin.v1.Kind
-	26, // 57: cardctl.plugin.v1.Fetch.port:type_name -> cardctl.plugin.v1.Port
-	42, // 58: cardctl.plugin.v1.Fetch.keys:type_name -> cardctl.plugin.v1.Values
-	43, // 59: cardctl.plugin.v1.Fetch.ranks:type_name -> cardctl.plugin.v1.Ranks
-	26, // 60: cardctl.plugin.v1.ScanCall.port:type_name -> cardctl.plugin.v1.Port
-	62, // 61: cardctl.plugin.v1.LoadRequest.options:type_name -> cardctl.plugin.v1.LoadRequest.OptionsEntry
-	5,  // 62: cardctl.plugin.v1.LoadRequest.tables:type_name -> cardctl.plugin.v1.Schema
-	22, // 63: cardctl.plugin.v1.LoadRequest.parts:type_name -> cardctl.plugin.v1.Part
-	47, // 64: cardctl.plugin.v1.LoadStep.loaded:type_name -> cardctl.plugin.v1.Loaded
-	3,  // 65: cardctl.plugin.v1.LoadStep.fault:type_name -> cardctl.plugin.v1.Fault
-	3,  // 66: cardctl.plugin.v1.PartReply.fault:type_name -> cardctl.plugin.v1.Fault
-	46, // 67: cardctl.plugin.v1.UpdateRequest.stored:type_name -> cardctl.plugin.v1.LoadRequest
-	17, // 68: cardctl.plugin.v1.UpdateRequest.budget:type_name -> cardctl.plugin.v1.Budget
-	6,  // 69: cardctl.plugin.v1.UpdateRequest.inserted:type_name -> cardctl.plugin.v1.Table
-	6,  // 70: cardctl.plugin.v1.UpdateRequest.deleted:type_name -> cardctl.plugin.v1.Table
-	13, // 71: cardctl.plugin.v1.Request.query:type_name -> cardctl.plugin.v1.Query
-	51, // 72: cardctl.plugin.v1.EstimateCall.requests:type_name -> cardctl.plugin.v1.Request
-	51, // 73: cardctl.plugin.v1.SubplansCall.request:type_name -> cardctl.plugin.v1.Request
-	13, // 74: cardctl.plugin.v1.Observation.query:type_name -> cardctl.plugin.v1.Query
-	54, // 75: cardctl.plugin.v1.LearnCall.seen:type_name -> cardctl.plugin.v1.Observation
-	52, // 76: cardctl.plugin.v1.Question.estimate:type_name -> cardctl.plugin.v1.EstimateCall
-	53, // 77: cardctl.plugin.v1.Question.subplans:type_name -> cardctl.plugin.v1.SubplansCall
-	55, // 78: cardctl.plugin.v1.Question.learn:type_name -> cardctl.plugin.v1.LearnCall
-	3,  // 79: cardctl.plugin.v1.Outcome.fault:type_name -> cardctl.plugin.v1.Fault
-	57, // 80: cardctl.plugin.v1.Outcome.interval:type_name -> cardctl.plugin.v1.Interval
-	58, // 81: cardctl.plugin.v1.Outcome.details:type_name -> cardctl.plugin.v1.Detail
-	3,  // 82: cardctl.plugin.v1.Answer.fault:type_name -> cardctl.plugin.v1.Fault
-	59, // 83: cardctl.plugin.v1.Answer.outcomes:type_name -> cardctl.plugin.v1.Outcome
-	22, // 84: cardctl.plugin.v1.Answer.parts:type_name -> cardctl.plugin.v1.Part
-	14, // 85: cardctl.plugin.v1.Estimator.Describe:input_type -> cardctl.plugin.v1.DescribeRequest
-	2,  // 86: cardctl.plugin.v1.Estimator.Build:input_type -> cardctl.plugin.v1.Frame
-	2,  // 87: cardctl.plugin.v1.Estimator.Load:input_type -> cardctl.plugin.v1.Frame
-	2,  // 88: cardctl.plugin.v1.Estimator.Ask:input_type -> cardctl.plugin.v1.Frame
-	2,  // 89: cardctl.plugin.v1.Estimator.Update:input_type -> cardctl.plugin.v1.Frame
-	16, // 90: cardctl.plugin.v1.Estimator.Describe:output_type -> cardctl.plugin.v1.Description
-	2,  // 91: cardctl.plugin.v1.Estimator.Build:output_type -> cardctl.plugin.v1.Frame
-	2,  // 92: cardctl.plugin.v1.Estimator.Load:output_type -> cardctl.plugin.v1.Frame
-	2,  // 93: cardctl.plugin.v1.Estimator.Ask:output_type -> cardctl.plugin.v1.Frame
-	2,  // 94: cardctl.plugin.v1.Estimator.Update:output_type -> cardctl.plugin.v1.Frame
-	90, // [90:95] is the sub-list for method output_type
-	85, // [85:90] is the sub-list for method input_type
-	85, // [85:85] is the sub-list for extension type_name
-	85, // [85:85] is the sub-list for extension extendee
-	0,  // [0:85] is the sub-list for field type_name
+	22, // 25: cardctl.plugin.v1.BuildRequest.learned:type_name -> cardctl.plugin.v1.Part
+	22, // 26: cardctl.plugin.v1.Synopsis.parts:type_name -> cardctl.plugin.v1.Part
+	23, // 27: cardctl.plugin.v1.BuildStep.synopsis:type_name -> cardctl.plugin.v1.Synopsis
+	3,  // 28: cardctl.plugin.v1.BuildStep.fault:type_name -> cardctl.plugin.v1.Fault
+	28, // 29: cardctl.plugin.v1.BuildStep.summarize:type_name -> cardctl.plugin.v1.SummarizeCall
+	32, // 30: cardctl.plugin.v1.BuildStep.profile:type_name -> cardctl.plugin.v1.ProfileCall
+	35, // 31: cardctl.plugin.v1.BuildStep.draw:type_name -> cardctl.plugin.v1.DrawCall
+	41, // 32: cardctl.plugin.v1.BuildStep.fetch:type_name -> cardctl.plugin.v1.FetchCall
+	45, // 33: cardctl.plugin.v1.BuildStep.scan:type_name -> cardctl.plugin.v1.ScanCall
+	3,  // 34: cardctl.plugin.v1.SourceReply.fault:type_name -> cardctl.plugin.v1.Fault
+	30, // 35: cardctl.plugin.v1.SourceReply.summaries:type_name -> cardctl.plugin.v1.Summary
+	34, // 36: cardctl.plugin.v1.SourceReply.profiles:type_name -> cardctl.plugin.v1.Profile
+	39, // 37: cardctl.plugin.v1.SourceReply.samples:type_name -> cardctl.plugin.v1.Sample
+	40, // 38: cardctl.plugin.v1.SourceReply.fetched:type_name -> cardctl.plugin.v1.Rows
+	6,  // 39: cardctl.plugin.v1.SourceReply.batch:type_name -> cardctl.plugin.v1.Table
+	9,  // 40: cardctl.plugin.v1.Port.relations:type_name -> cardctl.plugin.v1.Relation
+	8,  // 41: cardctl.plugin.v1.Port.where:type_name -> cardctl.plugin.v1.Expr
+	8,  // 42: cardctl.plugin.v1.Port.key:type_name -> cardctl.plugin.v1.Expr
+	7,  // 43: cardctl.plugin.v1.Port.columns:type_name -> cardctl.plugin.v1.Ref
+	26, // 44: cardctl.plugin.v1.Domain.ports:type_name -> cardctl.plugin.v1.Port
+	29, // 45: cardctl.plugin.v1.SummarizeCall.requests:type_name -> cardctl.plugin.v1.Summarize
+	31, // 46: cardctl.plugin.v1.Summary.columns:type_name -> cardctl.plugin.v1.ColumnSummary
+	27, // 47: cardctl.plugin.v1.ProfileCall.domains:type_name -> cardctl.plugin.v1.Domain
+	33, // 48: cardctl.plugin.v1.Profile.classes:type_name -> cardctl.plugin.v1.Class
+	38, // 49: cardctl.plugin.v1.DrawCall.requests:type_name -> cardctl.plugin.v1.Draw
+	36, // 50: cardctl.plugin.v1.ClassRule.rule:type_name -> cardctl.plugin.v1.Rule
+	27, // 51: cardctl.plugin.v1.Draw.domain:type_name -> cardctl.plugin.v1.Domain
+	37, // 52: cardctl.plugin.v1.Draw.classes:type_name -> cardctl.plugin.v1.ClassRule
+	36, // 53: cardctl.plugin.v1.Draw.rule:type_name -> cardctl.plugin.v1.Rule
+	40, // 54: cardctl.plugin.v1.Sample.ports:type_name -> cardctl.plugin.v1.Rows
+	6,  // 55: cardctl.plugin.v1.Rows.data:type_name -> cardctl.plugin.v1.Table
+	44, // 56: cardctl.plugin.v1.FetchCall.requests:type_name -> cardctl.plugin.v1.Fetch
+	0,  // 57: cardctl.plugin.v1.Values.kind:type_name -> cardctl.plugin.v1.Kind
+	26, // 58: cardctl.plugin.v1.Fetch.port:type_name -> cardctl.plugin.v1.Port
+	42, // 59: cardctl.plugin.v1.Fetch.keys:type_name -> cardctl.plugin.v1.Values
+	43, // 60: cardctl.plugin.v1.Fetch.ranks:type_name -> cardctl.plugin.v1.Ranks
+	26, // 61: cardctl.plugin.v1.ScanCall.port:type_name -> cardctl.plugin.v1.Port
+	62, // 62: cardctl.plugin.v1.LoadRequest.options:type_name -> cardctl.plugin.v1.LoadRequest.OptionsEntry
+	5,  // 63: cardctl.plugin.v1.LoadRequest.tables:type_name -> cardctl.plugin.v1.Schema
+	22, // 64: cardctl.plugin.v1.LoadRequest.parts:type_name -> cardctl.plugin.v1.Part
+	47, // 65: cardctl.plugin.v1.LoadStep.loaded:type_name -> cardctl.plugin.v1.Loaded
+	3,  // 66: cardctl.plugin.v1.LoadStep.fault:type_name -> cardctl.plugin.v1.Fault
+	3,  // 67: cardctl.plugin.v1.PartReply.fault:type_name -> cardctl.plugin.v1.Fault
+	46, // 68: cardctl.plugin.v1.UpdateRequest.stored:type_name -> cardctl.plugin.v1.LoadRequest
+	17, // 69: cardctl.plugin.v1.UpdateRequest.budget:type_name -> cardctl.plugin.v1.Budget
+	6,  // 70: cardctl.plugin.v1.UpdateRequest.inserted:type_name -> cardctl.plugin.v1.Table
+	6,  // 71: cardctl.plugin.v1.UpdateRequest.deleted:type_name -> cardctl.plugin.v1.Table
+	13, // 72: cardctl.plugin.v1.Request.query:type_name -> cardctl.plugin.v1.Query
+	51, // 73: cardctl.plugin.v1.EstimateCall.requests:type_name -> cardctl.plugin.v1.Request
+	51, // 74: cardctl.plugin.v1.SubplansCall.request:type_name -> cardctl.plugin.v1.Request
+	13, // 75: cardctl.plugin.v1.Observation.query:type_name -> cardctl.plugin.v1.Query
+	54, // 76: cardctl.plugin.v1.LearnCall.seen:type_name -> cardctl.plugin.v1.Observation
+	52, // 77: cardctl.plugin.v1.Question.estimate:type_name -> cardctl.plugin.v1.EstimateCall
+	53, // 78: cardctl.plugin.v1.Question.subplans:type_name -> cardctl.plugin.v1.SubplansCall
+	55, // 79: cardctl.plugin.v1.Question.learn:type_name -> cardctl.plugin.v1.LearnCall
+	3,  // 80: cardctl.plugin.v1.Outcome.fault:type_name -> cardctl.plugin.v1.Fault
+	57, // 81: cardctl.plugin.v1.Outcome.interval:type_name -> cardctl.plugin.v1.Interval
+	58, // 82: cardctl.plugin.v1.Outcome.details:type_name -> cardctl.plugin.v1.Detail
+	3,  // 83: cardctl.plugin.v1.Answer.fault:type_name -> cardctl.plugin.v1.Fault
+	59, // 84: cardctl.plugin.v1.Answer.outcomes:type_name -> cardctl.plugin.v1.Outcome
+	22, // 85: cardctl.plugin.v1.Answer.parts:type_name -> cardctl.plugin.v1.Part
+	14, // 86: cardctl.plugin.v1.Estimator.Describe:input_type -> cardctl.plugin.v1.DescribeRequest
+	2,  // 87: cardctl.plugin.v1.Estimator.Build:input_type -> cardctl.plugin.v1.Frame
+	2,  // 88: cardctl.plugin.v1.Estimator.Load:input_type -> cardctl.plugin.v1.Frame
+	2,  // 89: cardctl.plugin.v1.Estimator.Ask:input_type -> cardctl.plugin.v1.Frame
+	2,  // 90: cardctl.plugin.v1.Estimator.Update:input_type -> cardctl.plugin.v1.Frame
+	16, // 91: cardctl.plugin.v1.Estimator.Describe:output_type -> cardctl.plugin.v1.Description
+	2,  // 92: cardctl.plugin.v1.Estimator.Build:output_type -> cardctl.plugin.v1.Frame
+	2,  // 93: cardctl.plugin.v1.Estimator.Load:output_type -> cardctl.plugin.v1.Frame
+	2,  // 94: cardctl.plugin.v1.Estimator.Ask:output_type -> cardctl.plugin.v1.Frame
+	2,  // 95: cardctl.plugin.v1.Estimator.Update:output_type -> cardctl.plugin.v1.Frame
+	91, // [91:96] is the sub-list for method output_type
+	86, // [86:91] is the sub-list for method input_type
+	86, // [86:86] is the sub-list for extension type_name
+	86, // [86:86] is the sub-list for extension extendee
+	0,  // [0:86] is the sub-list for field type_name
 }
 
 func init() { file_estimator_proto_init() }

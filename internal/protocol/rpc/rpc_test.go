@@ -31,6 +31,7 @@ func TestDescribeAndBuild(t *testing.T) {
 		Shapes:   []framework.Shape{{Query: &query.Query{From: fullPort().From}, Count: 4}},
 		Links:    []framework.Link{{From: framework.Columns{Table: "a", Names: []string{"x"}}, To: framework.Columns{Table: "b"}}},
 		Training: []*query.Query{fullQuery()},
+		Learned:  []framework.Part{{PartInfo: framework.PartInfo{Name: "prior", Tables: []string{"t"}}, Data: []byte{1}}},
 	}
 	synopsis := framework.Synopsis{Parts: []framework.Part{part}, Warnings: []string{"w"}}
 	client, _ := connect(t, scripted{description: description, build: func(_ context.Context, got framework.BuildRequest) (framework.Synopsis, error) {

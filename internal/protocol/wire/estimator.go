@@ -32,7 +32,7 @@ func EncodeBuild(r framework.BuildRequest) *pb.BuildRequest {
 	end := func(c framework.Columns) *pb.Columns { return &pb.Columns{Table: c.Table, Names: c.Names} }
 	return &pb.BuildRequest{
 		Tables: Each(r.Tables, encodeSchema), Options: r.Options, Seed: r.Seed, Training: Each(r.Training, encodeQuery),
-		Budget: encodeBudget(r.Budget),
+		Budget: encodeBudget(r.Budget), Learned: Each(r.Learned, EncodePart),
 		Shapes: Each(r.Shapes, func(s framework.Shape) *pb.Shape {
 			return &pb.Shape{Query: encodeQuery(s.Query), Count: int64(s.Count)}
 		}),
@@ -50,7 +50,7 @@ func DecodeBuild(r *pb.BuildRequest, source framework.Source) framework.BuildReq
 	return framework.BuildRequest{
 		Source: source,
 		Tables: Each(r.Tables, decodeSchema), Options: r.Options, Seed: r.Seed, Training: Each(r.Training, decodeQuery),
-		Budget: decodeBudget(r.Budget),
+		Budget: decodeBudget(r.Budget), Learned: Each(r.Learned, DecodePart),
 		Shapes: Each(r.Shapes, func(s *pb.Shape) framework.Shape {
 			return framework.Shape{Query: decodeQuery(s.Query), Count: int(s.Count)}
 		}),
