@@ -21,7 +21,6 @@ import (
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/framework/exec"
-	"github.com/cardctl/cardctl/framework/fault"
 	"github.com/cardctl/cardctl/framework/query"
 	"github.com/cardctl/cardctl/internal/input"
 	"github.com/cardctl/cardctl/internal/local"
@@ -69,7 +68,7 @@ func New(t testing.TB, tables ...*column.Table) *Database {
 		}
 		db.tables[table.Name] = table
 	}
-	db.engine = local.New(db.tables.table)
+	db.engine = local.Over(db.tables)
 	return db
 }
 
@@ -78,13 +77,6 @@ type tableSet exec.Tables
 func (s tableSet) Tables() []string { return slices.Sorted(maps.Keys(s)) }
 
 func (s tableSet) Schema(name string) (column.Schema, error) { return s[name].Schema, nil }
-
-func (s tableSet) table(_ context.Context, name string) (*column.Table, error) {
-	if s[name] == nil {
-		return nil, fault.Errorf(fault.UnknownTable, "there is no table %q", name)
-	}
-	return s[name], nil
-}
 
 // Source returns what a build reads the tables through.
 func (db *Database) Source() framework.Source { return db.engine }

@@ -99,7 +99,7 @@ func (k *kit) try(ctx context.Context, t trial) *run {
 
 func (r *run) prepare(options string) (err error) {
 	tables := r.contents.tables()
-	r.db = &Database{tables: tables, engine: local.New(tables.table)}
+	r.db = &Database{tables: tables, engine: local.Over(tables)}
 	config := Config{Options: options, Budget: r.budget, Seed: 7, Workload: kitWorkload}
 	if r.noWorkload {
 		config.Workload, config.Links = nil, kitLinks

@@ -54,13 +54,19 @@ func cutAt(n int, run func(i int) Run, rows int64, steps int) (starts []int) {
 	lastStep, lastAlone := 0, false
 	for i := range n {
 		r := run(i)
-		step, alone := int(scale(float64(2*below+r.First)/float64(2*rows))*float64(steps)), r.First*int64(steps) >= rows
+		step, alone := Place(below, r.First, rows, steps)
 		if i == 0 || step != lastStep || alone || lastAlone {
 			starts = append(starts, i)
 		}
 		below, lastStep, lastAlone = below+r.Rows, step, alone
 	}
 	return starts
+}
+
+// Place returns the step of a value with so many rows below it and of its own, and
+// whether it gets a bucket to itself.
+func Place(below, own, rows int64, steps int) (step int, alone bool) {
+	return int(scale(float64(2*below+own)/float64(2*rows)) * float64(steps)), own*int64(steps) >= rows
 }
 
 // scale maps the share of the rows that lie below the middle of a value to [0, 1).

@@ -63,7 +63,7 @@ func New(space *spill.Space, tables ...*Table) *Set {
 		if remote := s.remoteSource(); remote != nil {
 			return remote
 		}
-		return local.New(s.Whole)
+		return local.New(s.space, s.stored)
 	})
 	return s
 }
@@ -136,6 +136,19 @@ func (s *Set) find(name string) (*Table, error) {
 		return t, nil
 	}
 	return nil, noTable(name)
+}
+
+// stored reads a whole table for the engine.
+func (s *Set) stored(ctx context.Context, name string) (local.Table, error) {
+	t, err := s.find(name)
+	if err != nil {
+		return local.Table{}, err
+	}
+	data, err := t.stored(ctx, nil)
+	if err != nil {
+		return local.Table{}, err
+	}
+	return local.Table{Schema: s.hide(catalog.Table{Schema: data.Schema()}).Schema, Data: data}, nil
 }
 
 // Whole reads a whole table into memory, whatever the limit, less its hidden columns.

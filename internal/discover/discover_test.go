@@ -92,9 +92,11 @@ func schemasOf(tables []*column.Table) (schemas []column.Schema) {
 
 func find(t testing.TB, tables []*column.Table, known Known) (joins []string, requests int64) {
 	t.Helper()
-	source := &counter{Source: local.New(func(_ context.Context, name string) (*column.Table, error) {
-		return tables[slices.IndexFunc(tables, func(t *column.Table) bool { return t.Name == name })], nil
-	})}
+	byName := map[string]*column.Table{}
+	for _, table := range tables {
+		byName[table.Name] = table
+	}
+	source := &counter{Source: local.Over(byName)}
 	found, err := Find(t.Context(), source, schemasOf(tables), known)
 	if err != nil {
 		t.Fatal(err)

@@ -2,152 +2,316 @@ package local
 
 import (
 	"context"
+	"math"
 	"slices"
+	"sync"
 
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/framework/column"
-	"github.com/cardctl/cardctl/framework/fault"
 	"github.com/cardctl/cardctl/framework/keys"
+	"github.com/cardctl/cardctl/internal/request"
 )
 
 // Draw implements [framework.Source].
 func (e *Engine) Draw(ctx context.Context, reqs ...framework.Draw) ([]framework.Sample, error) {
-	return answerAll(ctx, reqs, e.draw)
+	return answerAll(ctx, e, reqs, e.draw)
+}
+
+// drawing is the answering of one draw.
+type drawing struct {
+	*Engine
+	req    framework.Draw
+	census *census
+	rows   port // nil unless its rows are their own keys; its pieces are then the blocks
+	rules  []classRule
+}
+
+type classRule struct {
+	framework.Rule
+	skip    int64
+	skipped ranked // the last key that is left out, by the hash for skipping
 }
 
 func (e *Engine) draw(ctx context.Context, req framework.Draw) (sample framework.Sample, err error) {
-	g, err := e.group(ctx, req.Domain)
+	if req.Ports, err = request.Unify(req.Ports); err != nil {
+		return sample, err
+	}
+	if err := request.CheckDraw(req); err != nil {
+		return sample, err
+	}
+	c, release, err := e.census(ctx, req.Domain)
 	if err != nil {
 		return sample, err
 	}
-	rules, err := newRuleBook(g, req)
-	if err != nil {
-		return sample, err
-	}
-	kept, threshold := choose(g, req, rules)
-	slices.SortFunc(kept, ranked.compare)
-
-	sample = framework.Sample{Hashes: make([]uint64, len(kept)), Threshold: threshold}
-	ids, wants := make([]int32, len(kept)), make([]want, len(kept))
-	for i, k := range kept {
-		ids[i], sample.Hashes[i] = k.index, k.hash
-		wants[i] = want{key: k.index, rows: rules.of(k.index).Rows}
-	}
-	if len(req.Ports[0].Key) > 0 {
-		for _, v := range g.take(ids) {
-			sample.Keys = append(sample.Keys, v.Compact())
-		}
-	}
-	for i, port := range g.ports {
-		rows, err := port.collect(ctx, wants, req.RowSalt+uint64(i), req.Ports[i].Columns)
-		if err != nil {
+	defer release()
+	d := &drawing{Engine: e, req: req, census: c}
+	if c.keys == nil {
+		if d.rows, release, err = e.port(ctx, req.Ports[0]); err != nil {
 			return sample, err
 		}
-		sample.Ports = append(sample.Ports, rows)
+		defer release()
 	}
-	return sample, nil
+	d.setRules()
+	if err := d.findSkipped(ctx); err != nil {
+		return sample, err
+	}
+	kept, threshold, err := d.choose(ctx)
+	if err != nil {
+		return sample, err
+	}
+	if d.rows != nil {
+		sample, err = d.sampleRows(ctx, kept)
+	} else {
+		sample, err = d.sampleKeys(ctx, kept)
+	}
+	sample.Threshold = threshold
+	return sample, err
 }
 
-// take returns the values of the given keys.
-func (g *grouping) take(ids []int32) []*column.Vector {
-	values := make([]*column.Vector, len(g.values))
-	for c, v := range g.values {
-		values[c] = v.Take(ids)
+func (d *drawing) blocks() int {
+	if d.rows != nil {
+		return d.rows.pieces()
 	}
-	return values
+	return d.census.keys.Chunks()
 }
 
-// choose returns the keys that a draw keeps, in any order.
-func choose(g *grouping, req framework.Draw, rules ruleBook) (kept []ranked, threshold float64) {
-	if len(req.Classes) == 0 && req.Top <= 0 {
-		ids := keys.Select(req.KeySalt, req.Rule.P, g.values...)
-		for i, h := range keys.Hash(req.KeySalt, g.take(ids)...) {
-			kept = append(kept, ranked{hash: h, index: ids[i]})
-		}
-		return kept, 0
+func (d *drawing) block(ctx context.Context, i int) (block, error) {
+	if d.rows != nil {
+		_, identities, err := openKey(ctx, d.rows, i, nil)
+		return block{key: identities}, err
 	}
-	hashes := keys.Hash(req.KeySalt, g.values...)
-	for id, h := range hashes {
-		if p := rules.of(int32(id)).P; keys.Unit(h) <= p || req.Top > 0 && p > 0 {
-			kept = append(kept, ranked{hash: h, index: int32(id)})
-		}
-	}
-	if req.Top <= 0 || len(kept) <= req.Top {
-		return kept, 0
-	}
-	priority := func(id int32) float64 { return rules.of(id).P / keys.Unit(hashes[id]) }
-	for i, k := range kept {
-		kept[i].hash = descending(priority(k.index))
-	}
-	kept = least(kept, req.Top+1)
-	for i, k := range kept {
-		kept[i].hash = hashes[k.index]
-	}
-	return kept[:req.Top], priority(kept[req.Top].index)
+	return d.census.block(ctx, i)
 }
 
-// ruleBook finds each key's rule.
-type ruleBook struct {
-	fallback framework.Rule
-	classOf  []int32 // nil if no class has a rule of its own
-	byClass  []framework.ClassRule
-	skipped  column.Bitmap
-}
-
-func (b ruleBook) of(key int32) framework.Rule {
-	switch {
-	case b.classOf == nil:
-		return b.fallback
-	case b.skipped.Has(int(key)):
-		return framework.Rule{}
-	default:
-		return b.byClass[b.classOf[key]].Rule
-	}
-}
-
-func newRuleBook(g *grouping, req framework.Draw) (ruleBook, error) {
-	book := ruleBook{fallback: req.Rule}
-	invalid := func(r framework.Rule) bool { return !(r.P >= 0 && r.Rows >= 0) }
-	if invalid(req.Rule) || slices.ContainsFunc(req.Classes, func(c framework.ClassRule) bool {
-		return invalid(c.Rule) || c.Skip < 0 || len(c.Degrees) != len(g.ports)
-	}) {
-		return book, fault.Errorf(fault.Plugin, "a rule of a draw is negative or NaN, or does not have a degree for each port")
-	}
-	if len(req.Classes) == 0 {
-		return book, nil
-	}
-	byDegrees := func(a, b framework.ClassRule) int { return slices.Compare(a.Degrees, b.Degrees) }
-	listed := slices.SortedStableFunc(slices.Values(req.Classes), byDegrees)
-	classes := g.classes()
-	for _, c := range classes.all {
-		rule := framework.ClassRule{Degrees: c.Degrees, Rule: req.Rule}
-		if i, ok := slices.BinarySearchFunc(listed, rule, byDegrees); ok {
-			rule = listed[i]
-		}
-		book.byClass = append(book.byClass, rule)
-	}
-	book.classOf = classes.of
-	book.skip(g, keys.Derive(req.KeySalt, "skip"))
-	return book, nil
-}
-
-// skip marks, in each class, the Skip keys of least hash.
-func (b *ruleBook) skip(g *grouping, salt uint64) {
-	var ids []int32
-	for id, class := range b.classOf {
-		if b.byClass[class].Skip > 0 {
-			ids = append(ids, int32(id))
+func (d *drawing) setRules() {
+	ruleOf := request.Rules(d.req)
+	d.rules = make([]classRule, len(d.census.classes))
+	for class, c := range d.census.classes {
+		if rule := ruleOf(c.Degrees); rule.Skip < c.Keys && rule.P > 0 {
+			d.rules[class] = classRule{Rule: rule.Rule, skip: rule.Skip}
 		}
 	}
-	members := map[int32][]ranked{}
-	for i, h := range keys.Hash(salt, g.take(ids)...) {
-		class := b.classOf[ids[i]]
-		members[class] = append(members[class], ranked{hash: h, index: ids[i]})
-	}
-	b.skipped = column.NewBitmap(len(b.classOf))
-	for class, candidates := range members {
-		for _, k := range least(candidates, int(min(b.byClass[class].Skip, int64(len(candidates))))) {
-			b.skipped.Set(int(k.index))
+}
+
+// tieBreaker orders keys of equal hash. Those are long decimals that round to one
+// float, or else as rare as any collision of 64 bits.
+func tieBreaker(key []*column.Vector, row int32) (id uint64) {
+	for _, v := range key {
+		if len(v.Ints) > 0 && !v.Nulls.Has(int(row)) {
+			id = id*0x9e3779b97f4a7c15 + uint64(v.Ints[row])
 		}
 	}
+	return id
+}
+
+// forSkipping returns those of some keys whose classes skip any, in their order
+// for that.
+func (d *drawing) forSkipping(b block, rows []int32) []ranked {
+	rows = slices.DeleteFunc(slices.Clone(rows), func(row int32) bool { return d.rules[b.classOf(row)].skip == 0 })
+	if len(rows) == 0 {
+		return nil
+	}
+	items := make([]ranked, len(rows))
+	for i, hash := range keys.Hash(keys.Derive(d.req.KeySalt, "skip"), takeAll(b.key, rows)...) {
+		items[i] = ranked{hash: hash, id: tieBreaker(b.key, rows[i]), unit: rows[i]}
+	}
+	return items
+}
+
+func (d *drawing) skips() bool {
+	return slices.ContainsFunc(d.rules, func(r classRule) bool { return r.skip > 0 })
+}
+
+// findSkipped finds, in each class, the last of the Skip keys of least hash.
+func (d *drawing) findSkipped(ctx context.Context) error {
+	if !d.skips() {
+		return nil
+	}
+	selections := make([]selection, len(d.rules))
+	var mu sync.Mutex
+	pass := func(prepare func(s *selection, class int)) error {
+		for class, r := range d.rules {
+			if r.skip > 0 {
+				prepare(&selections[class], class)
+			}
+		}
+		return d.crew.each(ctx, d.blocks(), func(i int) error {
+			b, err := d.block(ctx, i)
+			if err != nil {
+				return err
+			}
+			items := d.forSkipping(b, column.FullBitmap(b.key[0].Len()).Rows())
+			mu.Lock()
+			defer mu.Unlock()
+			for _, item := range items {
+				selections[b.classOf(item.unit)].offer(item)
+			}
+			return nil
+		})
+	}
+	if err := pass(func(s *selection, class int) { s.keepDeep(1, d.census.classes[class].Keys) }); err != nil {
+		return err
+	}
+	if err := pass(func(s *selection, class int) { s.aim([]int64{d.rules[class].skip - 1}) }); err != nil {
+		return err
+	}
+	for class := range d.rules {
+		if r := &d.rules[class]; r.skip > 0 {
+			selections[class].sort()
+			r.skipped = selections[class].at(r.skip - 1)
+		}
+	}
+	return nil
+}
+
+// choose returns the keys that the draw keeps, in any order. Under Top their
+// hashes stand for their priorities.
+func (d *drawing) choose(ctx context.Context) (kept []ranked, threshold float64, err error) {
+	var best selection
+	best.keepFirst(math.MaxInt64)
+	if d.req.Top > 0 {
+		best.keepFirst(int64(min(d.req.Top, math.MaxInt32)) + 1)
+	}
+	var mu sync.Mutex
+	err = d.crew.each(ctx, d.blocks(), func(i int) error {
+		b, err := d.block(ctx, i)
+		if err != nil {
+			return err
+		}
+		rows := d.passing(b, math.Float64frombits(^best.bar.Load()))
+		if d.skips() {
+			skipped := column.NewBitmap(b.key[0].Len())
+			for _, item := range d.forSkipping(b, rows) {
+				if item.compare(d.rules[b.classOf(item.unit)].skipped) <= 0 {
+					skipped.Set(int(item.unit))
+				}
+			}
+			rows = slices.DeleteFunc(rows, func(row int32) bool { return skipped.Has(int(row)) })
+		}
+		hashes := keys.Hash(d.req.KeySalt, takeAll(b.key, rows)...)
+		mu.Lock()
+		defer mu.Unlock()
+		for j, row := range rows {
+			item := ranked{hash: hashes[j], id: tieBreaker(b.key, row), piece: int32(i), unit: row}
+			if d.req.Top > 0 {
+				item.hash, item.id = descending(d.rules[b.classOf(row)].P/keys.Unit(item.hash)), item.id+item.hash
+			}
+			if best.admits(item.hash) {
+				best.offer(item)
+			}
+		}
+		if len(best.items) >= math.MaxInt32 {
+			return errHugeSample
+		}
+		return nil
+	})
+	if best.sort(); d.req.Top > 0 && len(best.items) > d.req.Top {
+		return best.items[:d.req.Top], math.Float64frombits(^best.items[d.req.Top].hash), err
+	}
+	return best.items, 0, err
+}
+
+// passing returns the keys of a block whose hashes are within their rules or,
+// under Top, those that may reach the given priority.
+func (d *drawing) passing(b block, priority float64) []int32 {
+	bound := func(p float64) float64 {
+		if d.req.Top <= 0 || p == 0 {
+			return p
+		}
+		if math.IsInf(p, 1) {
+			return 1
+		}
+		return p / priority * (1 + 1e-9) // a margin for rounding
+	}
+	if len(d.rules) == 0 {
+		return nil
+	}
+	if b.class == nil || len(d.req.Classes) == 0 {
+		return keys.Select(d.req.KeySalt, bound(d.rules[0].P), b.key...)
+	}
+	bounds := make([]float64, len(d.rules))
+	for class, r := range d.rules {
+		bounds[class] = bound(r.P)
+	}
+	var rows []int32
+	for row, hash := range keys.Hash(d.req.KeySalt, b.key...) {
+		if keys.Unit(hash) <= bounds[b.class[row]] {
+			rows = append(rows, int32(row))
+		}
+	}
+	return rows
+}
+
+// gatherKeys returns the kept keys in ascending order of hash, as a block, with the
+// hashes. It puts kept in the same order.
+func (d *drawing) gatherKeys(ctx context.Context, kept []ranked) (block, []uint64, error) {
+	types := append(slices.Clone(d.census.form.types), column.Int.Type())
+	vectors, err := d.gather(ctx, kept, d.blocks(), types, func(i int, items []ranked) ([]*column.Vector, error) {
+		b, err := d.block(ctx, i)
+		if err != nil {
+			return nil, err
+		}
+		classes := &column.Vector{Type: column.Int.Type(), Ints: make([]int64, len(items))}
+		for j, item := range items {
+			classes.Ints[j] = b.classOf(item.unit)
+		}
+		return append(takeAll(b.key, unitsOf(items)), classes), nil
+	})
+	if err != nil {
+		return block{}, nil, err
+	}
+	last := len(vectors) - 1
+	hashes := keys.Hash(d.req.KeySalt, vectors[:last]...)
+	if d.req.Top > 0 {
+		order, was := make([]ranked, len(kept)), slices.Clone(kept)
+		for i, hash := range hashes {
+			order[i] = ranked{hash: hash, id: tieBreaker(vectors[:last], int32(i)), unit: int32(i)}
+		}
+		slices.SortFunc(order, ranked.compare)
+		for i, item := range order {
+			kept[i], hashes[i] = was[item.unit], item.hash
+		}
+		for c, v := range takeAll(vectors, unitsOf(order)) {
+			vectors[c] = v.Compact()
+		}
+	}
+	return block{key: vectors[:last], class: vectors[last].Ints}, hashes, nil
+}
+
+func (d *drawing) sampleKeys(ctx context.Context, kept []ranked) (framework.Sample, error) {
+	b, hashes, err := d.gatherKeys(ctx, kept)
+	if err != nil {
+		return framework.Sample{}, err
+	}
+	find, ids := newFinder(d.census.form, b.key, nil)
+	wants := make([]want, len(ids))
+	for i, id := range ids {
+		wants[i] = want{key: id, rows: d.rules[b.class[i]].Rows}
+	}
+	sample := framework.Sample{Keys: b.key, Hashes: hashes, Ports: make([]framework.Rows, len(d.req.Ports))}
+	return sample, d.crew.each(ctx, len(d.req.Ports), func(port int) (err error) {
+		l := &lookup{Engine: d.Engine, spec: d.req.Ports[port], finder: find, salt: d.req.RowSalt + uint64(port), degrees: make([]int64, find.keys())}
+		for i, id := range ids {
+			l.degrees[id] = d.census.classes[b.class[i]].Degrees[port]
+		}
+		sample.Ports[port], err = l.answer(ctx, wants)
+		return err
+	})
+}
+
+// sampleRows is sampleKeys for rows that are their own keys.
+func (d *drawing) sampleRows(ctx context.Context, kept []ranked) (framework.Sample, error) {
+	b, hashes, err := d.gatherKeys(ctx, kept)
+	if err != nil {
+		return framework.Sample{}, err
+	}
+	rows := framework.Rows{Degrees: slices.Repeat([]int64{1}, len(kept)), Starts: make([]int32, len(kept)+1)}
+	if len(kept) > 0 && d.rules[0].Rows == 0 {
+		kept = nil
+	}
+	for i := range kept {
+		kept[i].id, rows.Starts[i+1] = uint64(b.key[0].Ints[i]), int32(i+1)
+	}
+	rows.IDs, rows.Data, err = d.gatherRows(ctx, d.req.Ports[0], d.rows, kept)
+	return framework.Sample{Hashes: hashes, Ports: []framework.Rows{rows}}, err
 }

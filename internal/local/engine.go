@@ -1,66 +1,76 @@
-// Package local is the engine that answers a build's requests on this machine.
+// Package local is the engine that answers a build's requests on this machine,
+// within a limit on memory.
 //
-// It turns a port into a view, groups the views of a domain by key, and keeps
-// recent groupings, because an estimator that searches for its budget draws
-// from the same domain many times. A row's identity is its table and its
-// position there, so no answer depends on scheduling. The tables and the
-// groupings are held in memory.
+// Every answer is made of passes over the pieces of a port. One counts a domain's
+// keys into a census, in as many partitions as the limit demands; censuses are
+// kept, because an estimator that searches for its budget draws from the same
+// domain many times. A draw chooses keys from the census, a second pass ranks the
+// rows of those keys, and a third copies out the rows that were picked.
+//
+// Pieces and partitions are taken in any order, so every choice rests on values
+// and hashes alone. A row's identity is its table and its position there.
+//
+// The limit does not cover the answers themselves: a sample, or the classes of a
+// profile.
 package local
 
 import (
 	"context"
-	"runtime"
-
-	"golang.org/x/sync/errgroup"
+	"math"
 
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/framework/column"
-	"github.com/cardctl/cardctl/framework/exec"
-	"github.com/cardctl/cardctl/framework/query"
+	"github.com/cardctl/cardctl/framework/fault"
+	"github.com/cardctl/cardctl/internal/spill"
 )
 
-// Engine is a [framework.Source] over tables in memory. It is safe for
-// concurrent use.
+// Table is a stored table, of which a build may read the columns in Schema.
+type Table struct {
+	Schema column.Schema
+	Data   *spill.Table
+}
+
+// Engine is a [framework.Source] over stored tables. It is safe for concurrent use.
 type Engine struct {
-	table     func(ctx context.Context, name string) (*column.Table, error)
-	groupings cache
+	space    *spill.Space
+	table    func(ctx context.Context, name string) (Table, error)
+	crew     crew
+	censuses cache[*census]
+	joins    cache[*joinPort]
 }
 
 var _ framework.Source = (*Engine)(nil)
 
 // New returns an engine that gets its tables from a function, which must be
 // safe for concurrent use and always give the same rows for a name.
-func New(table func(ctx context.Context, name string) (*column.Table, error)) *Engine {
-	return &Engine{table: table}
+func New(space *spill.Space, table func(ctx context.Context, name string) (Table, error)) *Engine {
+	return &Engine{space: space, table: table, crew: crew{space: space}}
 }
 
-// tablesOf returns the stored tables that a port reads.
-func (e *Engine) tablesOf(ctx context.Context, port framework.Port) (exec.Tables, error) {
-	tables := exec.Tables{}
-	for _, name := range query.Tables(&query.Query{From: port.From}) {
-		t, err := e.table(ctx, name)
-		if err != nil {
-			return nil, err
-		}
-		tables[name] = t
+// Over returns an engine over tables in memory, which has no limit and so makes no
+// files.
+func Over(tables map[string]*column.Table) *Engine {
+	stored := map[string]Table{}
+	for name, t := range tables {
+		stored[name] = Table{Schema: t.Schema, Data: spill.Of(t)}
 	}
-	return tables, nil
+	return New(spill.NewSpace(math.MaxInt64), func(_ context.Context, name string) (Table, error) {
+		t, ok := stored[name]
+		if !ok {
+			return t, fault.Errorf(fault.UnknownTable, "there is no table %q", name)
+		}
+		return t, nil
+	})
 }
 
 // answerAll answers requests in parallel, and keeps their order.
-func answerAll[Req, Ans any](ctx context.Context, reqs []Req, answer func(context.Context, Req) (Ans, error)) ([]Ans, error) {
+func answerAll[Req, Ans any](ctx context.Context, e *Engine, reqs []Req, answer func(context.Context, Req) (Ans, error)) ([]Ans, error) {
 	answers := make([]Ans, len(reqs))
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(runtime.GOMAXPROCS(0))
-	for i, req := range reqs {
-		group.Go(func() (err error) {
-			if err = ctx.Err(); err == nil {
-				answers[i], err = answer(ctx, req)
-			}
-			return err
-		})
-	}
-	if err := group.Wait(); err != nil {
+	err := e.crew.each(ctx, len(reqs), func(i int) (err error) {
+		answers[i], err = answer(ctx, reqs[i])
+		return err
+	})
+	if err != nil {
 		return nil, err
 	}
 	return answers, nil

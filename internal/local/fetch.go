@@ -2,144 +2,260 @@ package local
 
 import (
 	"context"
+	"iter"
 	"math"
 	"slices"
+	"sync"
 
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/framework/column"
-	"github.com/cardctl/cardctl/framework/expr"
 	"github.com/cardctl/cardctl/framework/fault"
 	"github.com/cardctl/cardctl/framework/keys"
+	"github.com/cardctl/cardctl/internal/request"
 )
 
 // Fetch implements [framework.Source].
 func (e *Engine) Fetch(ctx context.Context, reqs ...framework.Fetch) ([]framework.Rows, error) {
-	return answerAll(ctx, reqs, e.fetch)
+	return answerAll(ctx, e, reqs, e.fetch)
 }
 
 func (e *Engine) fetch(ctx context.Context, req framework.Fetch) (framework.Rows, error) {
-	if err := checkFetch(req); err != nil {
+	if err := request.CheckFetch(req); err != nil {
 		return framework.Rows{}, err
 	}
-	g, err := e.group(ctx, framework.Domain{Ports: []framework.Port{req.Port}, NullIsKey: req.NullIsKey})
-	if err != nil {
-		return framework.Rows{}, err
-	}
-	enc := keys.Lookup(req.NullIsKey, req.Keys, g.values)
-	ours := slices.Repeat([]int32{-1}, len(enc.IDs[0]))
-	for key, id := range enc.IDs[1] {
-		if id >= 0 && int(id) < len(ours) {
-			ours[id] = int32(key)
-		}
-	}
-	wants := make([]want, len(enc.IDs[0]))
-	for i, id := range enc.IDs[0] {
-		if wants[i] = (want{key: -1, rows: req.Rows}); id >= 0 {
-			wants[i].key = ours[id]
-		}
-		if req.Ranks != nil {
+	f := form{types: keyTypes(req.Port), nullIsKey: req.NullIsKey}
+	key, impossible := conform(req.Keys, f.types)
+	find, ids := newFinder(f, key, impossible)
+	wants := make([]want, len(ids))
+	for i, id := range ids {
+		if wants[i] = (want{key: id, rows: req.Rows}); req.Ranks != nil {
 			wants[i].rows, wants[i].ranks = 0, req.Ranks[i]
 		}
 	}
-	return g.ports[0].collect(ctx, wants, req.RowSalt, req.Port.Columns)
-}
-
-func checkFetch(req framework.Fetch) error {
-	if len(req.Keys) == 0 || len(req.Keys) != len(req.Port.Key) || req.Rows < 0 {
-		return fault.Errorf(fault.Plugin, "a fetch needs a vector for each column of its port's key, and Rows of 0 or more")
-	}
-	n := req.Keys[0].Len()
-	for i, v := range req.Keys {
-		if v.Len() != n || req.Ranks != nil && len(req.Ranks) != n {
-			return fault.Errorf(fault.Plugin, "the keys and ranks of a fetch differ in length")
-		}
-		if want := req.Port.Key[i].Type; !v.Type.Comparable(want) {
-			return fault.Errorf(fault.Type, "cannot look up %s in a key of type %s", v.Type, want)
-		}
-	}
-	return nil
+	return (&lookup{Engine: e, spec: req.Port, finder: find, salt: req.RowSalt}).answer(ctx, wants)
 }
 
 // want asks for rows of a key: the first few by rank, or those of given ranks.
 type want struct {
-	key   int32 // -1 if the domain does not have it
+	key   int32 // its id in the finder, or -1
 	rows  int64
 	ranks []int64
 }
 
-// collect returns the wanted rows of a port.
-func (p groupedPort) collect(ctx context.Context, wants []want, salt uint64, columns []expr.Ref) (framework.Rows, error) {
-	out := framework.Rows{Degrees: make([]int64, len(wants)), Starts: make([]int32, 1, len(wants)+1)}
-	depths := map[int32]int{} // for each key, how many of its rows must be put in order
-	var wanted []int32        // the same keys, in order
-	var total int64
-	for i, w := range wants {
-		if w.key >= 0 {
-			out.Degrees[i] = p.degrees[w.key]
-		}
-		depth := min(w.rows, out.Degrees[i])
-		if total += depth + int64(len(w.ranks)); total > math.MaxInt32 || total < 0 {
-			return out, fault.Errorf(fault.Limit, "a sample cannot have more than %d rows", math.MaxInt32)
-		}
-		for _, rank := range w.ranks {
-			if rank < 0 || rank >= out.Degrees[i] {
-				return out, fault.Errorf(fault.Plugin, "a fetch asks for rank %d of a key with %d rows", rank, out.Degrees[i])
-			}
-			depth = max(depth, rank+1)
-		}
-		if known := depths[w.key]; depth > int64(known) {
-			if depths[w.key] = int(depth); known == 0 {
-				wanted = append(wanted, w.key)
-			}
+// lookup finds the degrees and the rows of some keys in a port.
+type lookup struct {
+	*Engine
+	spec    framework.Port
+	port    port
+	finder  *finder
+	salt    uint64
+	degrees []int64 // by id; nil until they are known
+}
+
+func (l *lookup) answer(ctx context.Context, wants []want) (out framework.Rows, err error) {
+	var release func()
+	if l.port, release, err = l.Engine.port(ctx, l.spec); err != nil {
+		return out, err
+	}
+	defer release()
+	if _, err := typesOf(l.port, l.spec.Columns); err != nil {
+		return out, err
+	}
+	// One pass can both count and rank, unless the degrees decide what is kept.
+	const few = 64
+	if l.degrees == nil && slices.ContainsFunc(wants, func(w want) bool { return w.rows > few || len(w.ranks) > 0 }) {
+		if err := l.pass(ctx, nil); err != nil {
+			return out, err
 		}
 	}
-	rows, byRank, err := p.rank(ctx, wanted, depths, salt)
+	if l.degrees != nil {
+		if _, err := l.shape(wants); err != nil {
+			return out, err
+		}
+	}
+	selections, err := l.rank(ctx, wants)
 	if err != nil {
 		return out, err
 	}
-	picked := make([]int32, 0, total)
+	if out, err = l.shape(wants); err != nil {
+		return out, err
+	}
+	picked := make([]ranked, 0, out.Starts[len(wants)])
 	for i, w := range wants {
-		for _, r := range byRank[w.key][:min(w.rows, out.Degrees[i])] {
-			picked = append(picked, r.index)
+		if n := min(w.rows, out.Degrees[i]); n > 0 {
+			picked = append(picked, selections[w.key].items[:n]...)
 		}
 		for _, rank := range w.ranks {
-			picked = append(picked, byRank[w.key][rank].index)
+			picked = append(picked, selections[w.key].at(rank))
 		}
-		out.Starts = append(out.Starts, int32(len(picked)))
 	}
-	rows = rows.take(picked)
-	out.IDs = words(rows.identities(p.from))
-	out.Data, err = rows.gather(p.from, columns)
+	out.IDs, out.Data, err = l.gatherRows(ctx, l.spec, l.port, picked)
 	return out, err
 }
 
-// rank lists the rows of the wanted keys, and returns for each key as many of
-// them as its depth, in order of the hashes of their identities.
-func (p groupedPort) rank(ctx context.Context, wanted []int32, depths map[int32]int, salt uint64) (listing, map[int32][]ranked, error) {
-	units := make([][]int32, len(wanted))
-	for i, key := range wanted {
-		units[i] = p.index().Of(key)
+var errHugeSample = fault.Errorf(fault.Limit, "a sample cannot have more than %d rows", math.MaxInt32)
+
+// shape returns the answer without its rows.
+func (l *lookup) shape(wants []want) (framework.Rows, error) {
+	out := framework.Rows{Degrees: make([]int64, len(wants)), Starts: make([]int32, len(wants)+1)}
+	var total int64
+	for i, w := range wants {
+		if w.key >= 0 {
+			out.Degrees[i] = l.degrees[w.key]
+		}
+		if total += min(w.rows, out.Degrees[i]) + int64(len(w.ranks)); total > math.MaxInt32 || total < 0 {
+			return out, errHugeSample
+		}
+		for _, rank := range w.ranks {
+			if err := request.CheckRank(rank, out.Degrees[i]); err != nil {
+				return out, err
+			}
+		}
+		out.Starts[i+1] = int32(total)
 	}
-	rows, groupOf, err := p.expand(ctx, units)
-	if err != nil {
-		return rows, nil, err
-	}
-	hashes, index := keys.Hash(salt, rows.identities(p.from)), keys.Group(groupOf, len(wanted))
-	all := make([]ranked, len(index.Rows))
-	for i, row := range index.Rows {
-		all[i] = ranked{hash: hashes[row], index: row}
-	}
-	byRank := make(map[int32][]ranked, len(wanted))
-	for i, key := range wanted {
-		byRank[key] = least(all[index.Starts[i]:index.Starts[i+1]], depths[key])
-	}
-	return rows, byRank, nil
+	return out, nil
 }
 
-func words(v *column.Vector) []uint64 {
-	out := make([]uint64, len(v.Ints))
-	for i, n := range v.Ints {
-		out[i] = uint64(n)
+// rank returns a selection for each id, with the rows that are wanted of it.
+func (l *lookup) rank(ctx context.Context, wants []want) ([]selection, error) {
+	depths, ranks, total := make([]int64, l.finder.keys()), map[int32][]int64{}, int64(0)
+	for _, w := range wants {
+		if w.key < 0 {
+			continue
+		}
+		depth := w.rows
+		if l.degrees != nil {
+			depth = min(depth, l.degrees[w.key])
+		}
+		if len(w.ranks) > 0 {
+			depth, ranks[w.key] = slices.Max(w.ranks)+1, append(ranks[w.key], w.ranks...)
+		}
+		depths[w.key], total = max(depths[w.key], depth), total+min(depth, math.MaxInt32)
 	}
-	return out
+	if total == 0 && l.degrees != nil {
+		return nil, nil
+	} else if total == 0 {
+		return nil, l.pass(ctx, nil)
+	}
+	// Deep ranks cost a pass more, which pays unless the rows above them are few.
+	manyAbove := total > min(int64(l.crew.share()/64), l.port.most()/64)
+	selections, deep := make([]selection, len(depths)), false
+	for id, depth := range depths {
+		if n := len(ranks[int32(id)]); manyAbove && n > 0 && depth > 16*int64(n) {
+			selections[id].keepDeep(n, l.degrees[id])
+			deep = true
+		}
+	}
+	if deep {
+		if err := l.pass(ctx, selections); err != nil {
+			return nil, err
+		}
+	}
+	for id, depth := range depths {
+		if s := &selections[id]; s.deep != nil {
+			s.aim(ranks[int32(id)])
+		} else {
+			s.keepFirst(depth)
+		}
+	}
+	err := l.pass(ctx, selections)
+	for id := range selections {
+		selections[id].sort()
+	}
+	return selections, err
+}
+
+// pass offers the rows of each key to its selection, if there are selections. It
+// also finds the degrees, if they are not known.
+func (l *lookup) pass(ctx context.Context, selections []selection) error {
+	counts := l.degrees == nil
+	if counts {
+		l.degrees = make([]int64, l.finder.keys())
+	}
+	if selections == nil {
+		if c, port, release := l.counted(l.spec, l.finder.form.nullIsKey); release != nil {
+			defer release()
+			return l.readDegrees(ctx, c, port)
+		}
+	}
+	var mu sync.Mutex
+	return l.crew.run(ctx, l.port.pieces(), func(pieces iter.Seq[int]) error {
+		var h hits
+		for piece := range pieces {
+			v, key, err := openKey(ctx, l.port, piece, l.spec.Key)
+			if err != nil {
+				return err
+			}
+			if l.finder.find(&h, key); counts {
+				mu.Lock()
+				for i, unit := range h.rows {
+					l.degrees[h.ids[i]] += v.weight(unit)
+				}
+				mu.Unlock()
+			}
+			if selections != nil {
+				if err := l.offer(ctx, v, int32(piece), &h, selections, &mu); err != nil {
+					return err
+				}
+			}
+		}
+		return nil
+	})
+}
+
+// readDegrees takes the degrees from a census, which is shorter than its port.
+func (l *lookup) readDegrees(ctx context.Context, c *census, port int) error {
+	return l.crew.run(ctx, c.keys.Chunks(), func(blocks iter.Seq[int]) error {
+		var h hits
+		for i := range blocks {
+			b, err := c.block(ctx, i)
+			if err != nil {
+				return err
+			}
+			l.finder.find(&h, b.key)
+			for i, row := range h.rows {
+				l.degrees[h.ids[i]] = c.classes[b.class[row]].Degrees[port]
+			}
+		}
+		return nil
+	})
+}
+
+// offer ranks the hits of a piece by the hashes of their identities.
+func (l *lookup) offer(ctx context.Context, v *view, piece int32, h *hits, selections []selection, mu *sync.Mutex) error {
+	units, ids := h.rows[:0], h.ids[:0]
+	for i, id := range h.ids {
+		if s := &selections[id]; s.depth > 0 || s.deep != nil {
+			units, ids = append(units, h.rows[i]), append(ids, id)
+		}
+	}
+	if len(units) == 0 {
+		return nil
+	}
+	rows, unitOf, err := v.expand(ctx, units)
+	if err != nil {
+		return err
+	}
+	identities := rows.identities(v.from)
+	hashes := keys.Hash(l.salt, identities)
+	hitOf := func(row int) int {
+		if unitOf == nil {
+			return row
+		}
+		return int(unitOf[row])
+	}
+	admitted := column.NewBitmap(len(hashes))
+	for row, hash := range hashes {
+		if selections[ids[hitOf(row)]].admits(hash) {
+			admitted.Set(row)
+		}
+	}
+	mu.Lock()
+	defer mu.Unlock()
+	for row := range admitted.All {
+		if hit := hitOf(row); selections[ids[hit]].admits(hashes[row]) {
+			selections[ids[hit]].offer(ranked{hash: hashes[row], id: uint64(identities.Ints[row]), piece: piece, unit: units[hit]})
+		}
+	}
+	return nil
 }

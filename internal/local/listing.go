@@ -2,7 +2,6 @@ package local
 
 import (
 	"context"
-	"slices"
 
 	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/framework/exec"
@@ -22,7 +21,8 @@ type listing struct {
 	relations []*column.Table // nil for one that adds no columns
 	rows      [][]int32       // by relation; -1 is a NULL-extended row
 	n         int
-	whole     bool // all rows of the only relation, in order; rows is then unused
+	first     int64 // the position in its table of row 0 of the only relation
+	whole     bool  // all rows of the only relation, in order; rows is then unused
 }
 
 // wholeRelation lists every row of t, as relation rel of that many.
@@ -43,14 +43,24 @@ func batchOf(join *exec.Join, rows [][]int32) listing {
 	return l
 }
 
-// listJoin lists all rows of a join of the given relations.
-func listJoin(ctx context.Context, join *exec.Join, from []query.Relation) (listing, error) {
-	l := listing{relations: make([]*column.Table, len(from)), rows: make([][]int32, len(from))}
-	most := maxListed
+// listedRelations returns a join's relations, with nil for those that only test.
+func listedRelations(join *exec.Join, from []query.Relation) []*column.Table {
+	relations := make([]*column.Table, len(from))
 	for rel, r := range from {
 		if r.Join != query.Semi && r.Join != query.Anti {
-			l.relations[rel] = join.Relation(rel)
-			most = max(most, l.relations[rel].Rows)
+			relations[rel] = join.Relation(rel)
+		}
+	}
+	return relations
+}
+
+// listJoin lists all rows of a join of the given relations.
+func listJoin(ctx context.Context, join *exec.Join, from []query.Relation) (listing, error) {
+	l := listing{relations: listedRelations(join, from), rows: make([][]int32, len(from))}
+	most := maxListed
+	for _, t := range l.relations {
+		if t != nil {
+			most = max(most, t.Rows)
 		}
 	}
 	err := join.Rows(ctx, func(batch [][]int32) error {
@@ -87,7 +97,7 @@ func (l listing) row(rel int, i int32) int32 {
 
 // take returns the given rows of l.
 func (l listing) take(picked []int32) listing {
-	out := listing{relations: l.relations, rows: make([][]int32, len(l.relations)), n: len(picked)}
+	out := listing{relations: l.relations, rows: make([][]int32, len(l.relations)), n: len(picked), first: l.first}
 	for rel, t := range l.relations {
 		if t != nil {
 			out.rows[rel] = make([]int32, len(picked))
@@ -108,10 +118,16 @@ func (l listing) identities(from []query.Relation) *column.Vector {
 		if t == nil || from[rel].Join == query.Mark {
 			continue
 		}
-		first := int64(keys.Derive(0, "row", from[rel].Table))
+		first := int64(keys.Derive(0, "row", from[rel].Table)) + l.first
 		ids := &column.Vector{Type: column.Int.Type(), Ints: make([]int64, l.n)}
-		for i := range int32(l.n) {
-			ids.Ints[i] = first + int64(l.row(rel, i))
+		if l.whole {
+			for i := range ids.Ints {
+				ids.Ints[i] = first + int64(i)
+			}
+		} else {
+			for i, row := range l.rows[rel] {
+				ids.Ints[i] = first + int64(row)
+			}
 		}
 		parts = append(parts, ids)
 	}
@@ -121,22 +137,4 @@ func (l listing) identities(from []query.Relation) *column.Vector {
 		}
 	}
 	return parts[0]
-}
-
-// gather copies out the given columns, with a table for each relation.
-func (l listing) gather(from []query.Relation, columns []expr.Ref) (expr.Tables, error) {
-	tables := make(expr.Tables, len(from))
-	for rel, r := range from {
-		tables[rel] = &column.Table{Schema: column.Schema{Name: r.Table}, Rows: l.n}
-	}
-	for i, ref := range columns {
-		v := l.Column(ref)
-		if v == nil {
-			return nil, fault.Errorf(fault.UnknownColumn, "relation %d of the port has no column %q", ref.Rel, ref.Name)
-		}
-		if !slices.Contains(columns[:i], ref) {
-			tables[ref.Rel].Add(ref.Name, v.Compact()) // the rest of the dictionary is not the sample's to keep
-		}
-	}
-	return tables, nil
 }

@@ -2,9 +2,7 @@ package local
 
 import (
 	"context"
-	"slices"
 
-	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/framework/exec"
 	"github.com/cardctl/cardctl/framework/expr"
@@ -12,11 +10,7 @@ import (
 	"github.com/cardctl/cardctl/framework/query"
 )
 
-// maxPairs bounds the work on a join, which for a cycle can be far more than its
-// rows. Listing this many pairs takes seconds.
-const maxPairs = 1 << 28
-
-// view is a port, ready to be grouped by its key.
+// view is a piece of a port, in memory.
 //
 // Its units are the port's rows, unless the port is a join whose key lies in
 // one relation, the root. Then they are the root's rows, each with the number of
@@ -27,37 +21,6 @@ type view struct {
 	join   *exec.Join // nil unless the units are a root's rows
 	root   int
 	fanout []int64 // by row of the root
-}
-
-func (e *Engine) prepare(ctx context.Context, port framework.Port) (*exec.Join, error) {
-	if len(port.From) == 0 {
-		return nil, fault.Errorf(fault.Unsupported, "a port needs a relation")
-	}
-	tables, err := e.tablesOf(ctx, port)
-	if err != nil {
-		return nil, err
-	}
-	return exec.Prepare(ctx, port.From, port.Where, tables)
-}
-
-func (e *Engine) view(ctx context.Context, port framework.Port) (*view, error) {
-	join, err := e.prepare(ctx, port)
-	if err != nil {
-		return nil, err
-	}
-	join = join.Limited(maxPairs)
-	v := &view{from: port.From}
-	q := &query.Query{From: port.From}
-	switch reads := query.Reads(port.Key...); {
-	case len(port.From) == 1 && len(port.Where) == 0:
-		v.units = wholeRelation(join.Relation(0), 0, 1)
-	case len(port.From) > 1 && reads.Len() == 1 && reads.Within(q.Graph().Inner):
-		v.join, v.root = join, reads.First()
-		err = v.weigh(ctx)
-	default:
-		v.units, err = listJoin(ctx, join, port.From)
-	}
-	return v, err
 }
 
 // weigh makes units of the root's rows that join.
@@ -87,50 +50,59 @@ func (v *view) weight(unit int32) int64 {
 	return v.fanout[v.units.row(v.root, unit)]
 }
 
-// expand lists the port's rows for disjoint groups of units, and says which
-// group each belongs to.
-func (v *view) expand(ctx context.Context, groups [][]int32) (rows listing, groupOf []int32, err error) {
-	units := slices.Concat(groups...)
-	groupOf = make([]int32, 0, len(units))
-	var total int64
-	for g, group := range groups {
-		for _, unit := range group {
-			groupOf, total = append(groupOf, int32(g)), total+v.weight(unit)
-		}
-	}
+// weights returns the weight of each unit, or nil if all are one.
+func (v *view) weights() []int64 {
 	if v.join == nil {
-		return v.units.take(units), groupOf, nil
+		return nil
+	}
+	weights := make([]int64, v.units.n)
+	for unit := range weights {
+		weights[unit] = v.weight(int32(unit))
+	}
+	return weights
+}
+
+// expand lists the port's rows for distinct units, and gives for each row the
+// position of its unit among those. That is nil if the units are the rows.
+func (v *view) expand(ctx context.Context, units []int32) (rows listing, unitOf []int32, err error) {
+	if v.join == nil {
+		return v.units.take(units), nil, nil
+	}
+	var total int64
+	for _, unit := range units {
+		total += v.weight(unit)
 	}
 	if total > maxListed {
 		return listing{}, nil, errTooLarge
 	}
-	wanted, groupOfRoot := column.NewBitmap(len(v.fanout)), make([]int32, len(v.fanout))
+	wanted, unitOfRoot := column.NewBitmap(len(v.fanout)), make([]int32, len(v.fanout))
 	for i, unit := range units {
 		row := v.units.row(v.root, unit)
 		wanted.Set(int(row))
-		groupOfRoot[row] = groupOf[i]
+		unitOfRoot[row] = int32(i)
 	}
 	if rows, err = listJoin(ctx, v.join.Restrict(v.root, wanted), v.from); err != nil {
 		return listing{}, nil, err
 	}
-	groupOf = make([]int32, rows.n)
+	unitOf = make([]int32, rows.n)
 	for i, row := range rows.rows[v.root] {
-		groupOf[i] = groupOfRoot[row]
+		unitOf[i] = unitOfRoot[row]
 	}
-	return rows, groupOf, nil
+	return rows, unitOf, nil
 }
 
-// Scan implements [framework.Source].
-func (e *Engine) Scan(ctx context.Context, port framework.Port, yield func(expr.Tables) error) error {
-	join, err := e.prepare(ctx, port)
-	if err != nil {
-		return err
+// key evaluates a port's key for each unit. If there is none, the rows' identities
+// stand in for it.
+func (v *view) key(key []*expr.Expr) ([]*column.Vector, error) {
+	if len(key) == 0 {
+		return []*column.Vector{v.units.identities(v.from)}, nil
 	}
-	return join.Rows(ctx, func(rows [][]int32) error {
-		batch, err := batchOf(join, rows).gather(port.From, port.Columns)
-		if err != nil {
-			return err
+	vectors := make([]*column.Vector, len(key))
+	for i, e := range key {
+		var err error
+		if vectors[i], err = expr.Eval(e, v.units); err != nil {
+			return nil, err
 		}
-		return yield(batch)
-	})
+	}
+	return vectors, nil
 }
