@@ -152,7 +152,7 @@ func list(dir string) ([]entry, error) {
 			info, err := os.Stat(path)
 			isDir = err == nil && info.IsDir()
 		}
-		if !hidden(e.Name()) && (isDir || isData(e.Name())) {
+		if !hidden(e.Name()) && (isDir || IsData(e.Name())) {
 			entries = append(entries, entry{path, isDir})
 		}
 	}

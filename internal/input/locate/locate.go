@@ -56,7 +56,8 @@ func Extension(path string) (stem, extension string) {
 	return unpack(strings.TrimSuffix(name, extension)), strings.ToLower(extension)
 }
 
-func isData(name string) bool {
+// IsData reports whether a file in a folder is a table, or part of one.
+func IsData(name string) bool {
 	stem, extension := Extension(name)
 	prose := extension == ".txt" && slices.Contains([]string{"readme", "license", "licence", "notice"}, strings.ToLower(stem))
 	return slices.Contains(dataExtensions, extension) && !prose
@@ -165,7 +166,7 @@ func folder(dir string) ([]Source, error) {
 
 // folderName names the table in a folder, which Spark calls "orders.parquet".
 func folderName(path string) string {
-	if stem, _ := Extension(path); isData(path) {
+	if stem, _ := Extension(path); IsData(path) {
 		return stem
 	}
 	return filepath.Base(path)
