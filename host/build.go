@@ -114,11 +114,12 @@ func (opts BuildOptions) update(data *Data) *builder.Update {
 		Statements: opts.Workload.SQL, Queries: opts.Workload.Queries,
 		Budget: opts.Budget, Seed: opts.Seed, Excluded: opts.Exclude, Joins: opts.Joins,
 	}
+	u.Clusters.Observer = u.Observer.Cluster()
 	if data == nil {
 		u.Fresh, u.OwnsSpace = dataset.New(spill.NewSpace(opts.Memory)), true
 		return u
 	}
-	if u.Fresh = data.set; opts.Memory != 0 {
+	if u.Fresh, u.Clusters.Chosen = data.set, data.cluster; opts.Memory != 0 {
 		data.SetMemory(opts.Memory)
 	}
 	return u

@@ -11,6 +11,7 @@ import (
 	"github.com/cardctl/cardctl/internal/catalog"
 	"github.com/cardctl/cardctl/internal/dataset"
 	"github.com/cardctl/cardctl/internal/input/postgres"
+	"github.com/cardctl/cardctl/internal/spark"
 	"github.com/cardctl/cardctl/internal/spec"
 	"github.com/cardctl/cardctl/internal/spill"
 )
@@ -66,8 +67,9 @@ func (c *Catalog) Entries(names ...string) ([]Entry, error) {
 func (c *Catalog) Data(o Observer) *Data {
 	var tables []*dataset.Table
 	var pool postgres.Pool
+	clusters := spark.Pool{Observer: o.internal().Cluster()}
 	for _, record := range c.stored.Tables() {
-		tables = append(tables, dataset.FromRecord(record, o.internal()).Join(&pool).WithColumns(nil))
+		tables = append(tables, dataset.FromRecord(record, o.internal()).Join(&pool).On(&clusters).WithColumns(nil))
 	}
 	return &Data{set: dataset.New(spill.NewSpace(0), tables...)}
 }

@@ -14,18 +14,22 @@ import (
 	"github.com/cardctl/cardctl/internal/catalog"
 	"github.com/cardctl/cardctl/internal/dataset"
 	"github.com/cardctl/cardctl/internal/input"
+	"github.com/cardctl/cardctl/internal/spark"
 	"github.com/cardctl/cardctl/internal/spill"
 )
 
 // Data is the full data. A table is read when it is first needed and is then kept,
 // so that further builds and queries are cheap. What exceeds the limit on memory
 // is kept in temporary files, until [Data.Close].
-type Data struct{ set *dataset.Set }
+type Data struct {
+	set     *dataset.Set
+	cluster *spark.Cluster // nil unless SourceOptions.Engine was given
+}
 
 // SourceOptions says how to read text files. The zero value detects everything.
 type SourceOptions = input.Options
 
-// Observer hears of slow work. Either function may be nil, and may be called
+// Observer hears of slow work. Any function may be nil, and may be called
 // from several goroutines at once.
 type Observer struct {
 	// Progress says how many of a table's bytes have been read. The total is 0 if
@@ -34,10 +38,12 @@ type Observer struct {
 	// Read says that a table has been read: what was detected in its files, and
 	// what was left out.
 	Read func(table string, detected, warnings []string)
+	// Job says what a cluster is doing, and how many of its tasks are done.
+	Job func(what string, done, total int64)
 }
 
 func (o Observer) internal() dataset.Observer {
-	observer := dataset.Observer{Progress: o.Progress}
+	observer := dataset.Observer{Progress: o.Progress, Job: o.Job}
 	if o.Read != nil {
 		observer.Read = func(table string, r input.Report) { o.Read(table, r.Detected, r.Warnings) }
 	}
@@ -53,6 +59,9 @@ func FromSources(sources []string, opts SourceOptions, o Observer) (*Data, error
 
 // FromSourcesContext is [FromSources] with a context, for connecting to a server.
 func FromSourcesContext(ctx context.Context, sources []string, opts SourceOptions, o Observer) (*Data, error) {
+	if opts.Engine != "" {
+		return fromCluster(ctx, sources, opts, o)
+	}
 	found, err := input.Open(ctx, sources, opts)
 	if err != nil {
 		return nil, err
@@ -120,10 +129,13 @@ func DefaultMemory() int64 { return spill.DefaultLimit() }
 // for that, see [runtime/debug.SetMemoryLimit].
 func (d *Data) SetMemory(bytes int64) { d.set.Space().SetLimit(bytes) }
 
-// Close removes the temporary files and ends the snapshots of PostgreSQL servers.
+// Close removes the temporary files and ends the sessions with PostgreSQL and Spark.
 // The data cannot be used afterwards.
 func (d *Data) Close() {
 	d.set.Close()
+	if d.cluster != nil {
+		d.cluster.Close()
+	}
 	_ = d.set.Space().Close() // the next run removes what is left
 }
 
@@ -134,7 +146,7 @@ func (d *Data) For(ctx context.Context, w Workload) (*Data, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Data{set: set}, nil
+	return &Data{set: set, cluster: d.cluster}, nil
 }
 
 // Tables lists the tables' names.
@@ -184,12 +196,16 @@ func (d *Data) Preload(ctx context.Context, statements ...*Statement) error {
 	for i, s := range statements {
 		queries[i] = s.Query()
 	}
+	queries = slices.DeleteFunc(queries, func(q *query.Query) bool { return d.set.EngineFor(q) != nil })
 	_, err := d.set.Read(ctx, queries...)
 	return err
 }
 
 // Exact returns the true number of rows of a query, such as [Statement.Query].
 func (d *Data) Exact(ctx context.Context, q *query.Query) (*big.Int, error) {
+	if engine := d.set.EngineFor(q); engine != nil {
+		return engine.Count(ctx, q)
+	}
 	tables, err := d.set.Read(ctx, q)
 	if err != nil {
 		return nil, err

@@ -131,7 +131,7 @@ func (u *updater) run(ctx context.Context, old *catalog.Entry) (framework.Synops
 	if err != nil {
 		return framework.Synopsis{}, err
 	}
-	if est.Describe().Version != old.Version || old.Family != keys.Family {
+	if est.Describe().Version != old.Version || !strings.HasPrefix(old.Family+"+", keys.Family+"+") {
 		return framework.Synopsis{}, fault.Errorf(fault.Unsupported, "it was built by another version of its estimator")
 	}
 	stored, err := old.Stored()

@@ -38,14 +38,18 @@ A SOURCE is a file (CSV, Parquet, JSON Lines; text may be compressed), a folder 
 tables, NAME=PATH, where PATH may be a glob or "-", or a postgres:// URL. A workload
 says which columns are filtered, joined and counted, so that the budget is spent on
 those, and only those are read from a server. Without one, build finds the joins by
-itself, and prints them.`,
+itself, and prints them.
+
+With --engine, a Spark cluster reads the data, and only samples come back. A SOURCE
+is then a path that the cluster can read, or one of its tables, as SCHEMA.TABLE.`,
 		Example: `  cardctl build data/ -w reports.sql
   cardctl build orders.parquet -e wds -e uds --budget 1%
   cardctl build postgres://app@localhost/shop -w reports.sql
+  cardctl build s3a://lake/clicks sales.orders --engine sc://spark.example.com:15002
   cardctl build 'clicks=logs/*.csv.gz' --add
   cardctl build --add --query "SELECT COUNT(DISTINCT city) FROM orders"`,
 		RunE: func(cmd *cobra.Command, sources []string) error {
-			if len(sources) == 0 && !f.Add {
+			if len(sources) == 0 && !f.Add && (f.source.Engine == "" || len(f.source.Tables) == 0) {
 				return usagef("give a SOURCE: a file, a folder or NAME=PATH, or a postgres:// URL")
 			}
 			if cmd.Flags().Changed("seed") {
@@ -106,7 +110,7 @@ func (a *app) build(ctx context.Context, sources []string, f buildFlags) error {
 	r := startReading()
 	defer r.finish(a)
 	var data *host.Data
-	if len(sources) > 0 {
+	if len(sources) > 0 || f.source.Engine != "" {
 		if data, err = openSources(ctx, sources, f.source, r.observer()); err != nil {
 			return err
 		}

@@ -35,8 +35,11 @@ func (a *app) data(ctx context.Context, f dataFlags, o host.Observer) (data *hos
 			a.opened = append(a.opened, data)
 		}
 	}()
-	if len(f.sources) > 0 {
+	if len(f.sources) > 0 || f.options.Engine != "" && len(f.options.Tables) > 0 {
 		return openSources(ctx, f.sources, f.options, o)
+	}
+	if f.options.Engine != "" {
+		return nil, usagef("--engine needs --source or --table; a catalog's tables are read where its build read them")
 	}
 	c, err := a.open()
 	if errors.Is(err, host.ErrNoCatalog) {

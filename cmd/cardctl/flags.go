@@ -17,6 +17,7 @@ import (
 	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/host"
 	"github.com/cardctl/cardctl/internal/input/postgres"
+	"github.com/cardctl/cardctl/internal/spark/connect"
 	"github.com/cardctl/cardctl/internal/spec"
 	"github.com/cardctl/cardctl/internal/workload"
 )
@@ -56,9 +57,10 @@ func addSourceFlags(cmd *cobra.Command, opts *host.SourceOptions) {
 	flags.StringVar(&opts.Schema, "schema", "", "take names and types from the CREATE TABLE statements in `FILE`")
 }
 
-// addTableFlag adds the flag that chooses among a server's tables.
+// addTableFlag adds the flags that name a cluster, and choose among a server's tables.
 func addTableFlag(cmd *cobra.Command, opts *host.SourceOptions) {
-	cmd.Flags().StringArrayVar(&opts.Tables, "table", nil, "read this `TABLE` or SCHEMA.TABLE of a PostgreSQL source, whole; may be repeated")
+	cmd.Flags().StringArrayVar(&opts.Tables, "table", nil, "read this `TABLE` or SCHEMA.TABLE of a PostgreSQL source or a cluster, whole; may be repeated")
+	cmd.Flags().StringVar(&opts.Engine, "engine", "", "have the Spark Connect server at `sc://HOST:PORT` read the sources")
 }
 
 // addBindingFlags adds the flags that give values to a statement's parameters.
@@ -83,7 +85,7 @@ func openSources(ctx context.Context, sources []string, opts host.SourceOptions,
 		return nil, usageError{err}
 	}
 	data, err := host.FromSourcesContext(ctx, sources, opts, o)
-	if errors.Is(err, postgres.ErrURL) {
+	if errors.Is(err, postgres.ErrURL) || errors.Is(err, connect.ErrAddress) {
 		return nil, usageError{err}
 	}
 	return data, err

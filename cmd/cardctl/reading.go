@@ -33,6 +33,7 @@ func (r *reading) observer() host.Observer {
 		Progress: func(table string, done, total int64) {
 			r.update(func() { r.active[table] = [2]int64{done, total} })
 		},
+		Job: func(what string, done, total int64) { r.progress.Set("Spark: "+what, done, total) },
 		Read: func(table string, notes, warnings []string) {
 			r.update(func() {
 				delete(r.active, table)

@@ -13,6 +13,7 @@ import (
 	"github.com/cardctl/cardctl/internal/dataset"
 	"github.com/cardctl/cardctl/internal/discover"
 	"github.com/cardctl/cardctl/internal/input/postgres"
+	"github.com/cardctl/cardctl/internal/spark"
 	"github.com/cardctl/cardctl/internal/spec"
 	"github.com/cardctl/cardctl/internal/sql"
 )
@@ -27,6 +28,7 @@ type Update struct {
 	Observer   dataset.Observer
 	Fresh      *dataset.Set // the tables that the user has named; the catalog's share their space
 	OwnsSpace  bool         // Close closes that space
+	Clusters   spark.Pool   // of the catalog's tables
 	Statements []string
 	Queries    []*query.Query
 	Budget     framework.Budget // zero for the entry's, or the default
@@ -63,9 +65,10 @@ func (u *Update) Focus(ctx context.Context, add bool) (err error) {
 	return err
 }
 
-// Close ends the snapshots that the update has taken itself.
+// Close ends the snapshots and sessions that the update has started itself.
 func (u *Update) Close() {
 	u.pool.Close()
+	u.Clusters.Close()
 	if u.OwnsSpace {
 		_ = u.Fresh.Space().Close() // the next run removes what is left
 	}
@@ -101,8 +104,10 @@ func (u *Update) Add(ctx context.Context, s spec.Spec) (Built, error) {
 	for _, e := range inherit {
 		excluded = append(excluded, e.Excluded...)
 	}
-	// Another entry's table is of use only if it can still be read.
-	others := slices.DeleteFunc(u.tables(u.Catalog.Tables()), func(t *dataset.Table) bool { return t.State() == dataset.Gone })
+	// Another entry's table is of use only if it can still be read, and by this one's engine.
+	others := slices.DeleteFunc(u.tables(u.Catalog.Tables()), func(t *dataset.Table) bool {
+		return t.State() == dataset.Gone || old != nil && t.Remote() != (old.Family == spark.Family)
+	})
 	data := dataset.New(u.Fresh.Space(), slices.Concat(others, u.tables(own), u.Fresh.Tables())...)
 	if len(data.Names()) == 0 {
 		return Built{}, errors.New("the catalog has no table that can still be read; name the sources")
@@ -132,7 +137,7 @@ func (u *Update) tables(records []catalog.Table) []*dataset.Table {
 	for i, record := range records {
 		key := fmt.Sprint(record)
 		if u.recorded[key] == nil {
-			u.recorded[key] = dataset.FromRecord(record, u.Observer).Join(&u.pool)
+			u.recorded[key] = dataset.FromRecord(record, u.Observer).Join(&u.pool).On(&u.Clusters)
 		}
 		tables[i] = u.recorded[key]
 	}
@@ -142,6 +147,9 @@ func (u *Update) tables(records []catalog.Table) []*dataset.Table {
 // apply builds an entry, extending old unless that is nil, and puts it last in
 // the catalog.
 func (u *Update) apply(ctx context.Context, s spec.Spec, data *dataset.Set, old *catalog.Entry, excluded []string) (Built, error) {
+	if err := u.checkFamily(data, old); err != nil {
+		return Built{}, err
+	}
 	if err := u.readFresh(ctx); err != nil {
 		return Built{}, err
 	}
@@ -164,6 +172,25 @@ func (u *Update) apply(ctx context.Context, s spec.Spec, data *dataset.Set, old 
 	replaced := func(e *catalog.Entry) bool { return e == old || e.Label == entry.Label }
 	u.Catalog.Entries = append(slices.DeleteFunc(slices.Clone(u.Catalog.Entries), replaced), entry)
 	return Built{Entry: entry, Warnings: job.Warnings, Joins: job.Joins}, nil
+}
+
+// checkFamily refuses to put samples from a cluster together with local ones.
+func (u *Update) checkFamily(data *dataset.Set, old *catalog.Entry) error {
+	family := data.Family()
+	if u.Clusters.Chosen != nil {
+		family = spark.Family
+	} else if len(u.Fresh.Names()) > 0 {
+		family = u.Fresh.Family()
+	}
+	switch {
+	case old != nil && old.Family != spark.Family && family == spark.Family:
+		return fmt.Errorf("%s was built on this machine, with the hash family %s, which cannot be mixed with Spark's %s; leave out --engine, or build without --add", old.Label, old.Family, family)
+	case old != nil && old.Family == spark.Family && family != spark.Family:
+		return fmt.Errorf("%s was built on Spark, with the hash family %s, which cannot be mixed with this machine's %s; give --engine, or build without --add", old.Label, old.Family, family)
+	case family != data.Family():
+		return errors.New("the catalog's tables are not on a cluster; name the sources, or leave out --engine")
+	}
+	return data.CheckPlace()
 }
 
 // readFresh reads the fresh tables together, which binding would do one by one.

@@ -15,6 +15,8 @@ func (s *Set) Joins(ctx context.Context, tables []column.Schema, given []framewo
 	for name, t := range s.tables {
 		if t.source != nil {
 			known.Keys[name] = t.source.Keys
+		} else if t.remote != nil {
+			known.Keys[name] = t.remote.Keys
 		}
 	}
 	return discover.Find(ctx, s.Source(), tables, known)

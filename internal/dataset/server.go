@@ -29,8 +29,11 @@ func (t *Table) Join(pool *postgres.Pool) *Table {
 	return t
 }
 
-// Close ends the snapshot of a server's table.
+// Close ends the snapshot of a server's table, or the session of a cluster's.
 func (t *Table) Close() {
+	if t.remote != nil {
+		t.remote.Cluster().Close()
+	}
 	if server := t.Server(); server != nil {
 		server.Close()
 	}
@@ -203,6 +206,9 @@ type Planned struct {
 // Plan says what a read of every table would take.
 func (s *Set) Plan(ctx context.Context) ([]Planned, error) {
 	return inParallel(ctx, s, s.names, func(ctx context.Context, name string) (Planned, error) {
+		if remote := s.tables[name].remote; remote != nil {
+			return Planned{Table: name, Source: remote.Location()}, nil
+		}
 		return plan(ctx, name, s.tables[name].source)
 	})
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/internal/catalog"
 	"github.com/cardctl/cardctl/internal/input"
+	"github.com/cardctl/cardctl/internal/spark"
 	"github.com/cardctl/cardctl/internal/spill"
 )
 
@@ -26,11 +27,12 @@ func IsReadError(err error) bool {
 	return ok
 }
 
-// Observer hears of reads. Either function may be nil, and may be called from
+// Observer hears of reads. Any function may be nil, and may be called from
 // several goroutines.
 type Observer struct {
 	Progress func(table string, done, total int64)
 	Read     func(table string, report input.Report)
+	Job      func(what string, done, total int64) // on a cluster
 }
 
 // State says how a table's source compares with a catalog's record of it.
@@ -50,7 +52,7 @@ type Table struct {
 	name     string
 	source   *input.Table   // nil if there is none to read
 	recorded *catalog.Table // nil unless it came from a catalog
-	remote   Remote         // nil unless its rows stay on a cluster
+	remote   *spark.Table   // nil unless its rows stay on a cluster
 	observer Observer
 	space    *spill.Space // that of the first set that it was in
 
@@ -76,6 +78,9 @@ func FromMemory(t *column.Table) *Table {
 // changes, its schema is known without reading it.
 func FromRecord(record catalog.Table, o Observer) *Table {
 	t := &Table{name: record.Name, recorded: &record, observer: o}
+	if t.remote = (&spark.Pool{Observer: o.Cluster()}).Table(record); t.remote != nil {
+		return t
+	}
 	if source := new(input.Table); json.Unmarshal(record.Source, source) == nil {
 		t.source = source
 	}

@@ -32,6 +32,10 @@ type Options struct {
 	Text      []string `json:"text,omitempty"`       // columns that are text whatever they hold
 	Schema    string   `json:"-"`                    // a file of CREATE TABLE statements; see Table.Declared
 
+	// Engine is the address of a Spark Connect server that reads the sources, as
+	// sc://HOST:PORT. If it is empty, this machine does.
+	Engine string `json:"-"`
+
 	Tables []string  `json:"-"` // the tables to take from a server; none means all
 	Stdin  io.Reader `json:"-"` // what NAME=- reads; os.Stdin if nil
 }

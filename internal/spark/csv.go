@@ -6,15 +6,21 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"slices"
 	"unicode/utf8"
 
 	"github.com/cardctl/cardctl/internal/input/dialect"
 	"github.com/cardctl/cardctl/internal/input/locate"
 	"github.com/cardctl/cardctl/internal/input/token"
 	"github.com/cardctl/cardctl/internal/spark/connect"
+	"github.com/cardctl/cardctl/internal/spark/sparksql"
 )
 
-const sampleLines = 250
+const (
+	sampleLines = 250
+	// trailingColumn takes the nothing after a delimiter that ends each line.
+	trailingColumn = "cardctl: end of line"
+)
 
 // detect judges delimited text by its first lines, as a local read does. It returns
 // the dialect, and how Spark must read it.
@@ -36,7 +42,14 @@ func (t *Table) detect(ctx context.Context, client *connect.Client) (*dialect.Di
 		return nil, files, err
 	}
 	maps.Copy(options, files.Options)
-	files.Options = options
+	var columns []string
+	for _, name := range d.Names {
+		columns = append(columns, sparksql.Name(name)+" STRING")
+	}
+	if d.Trailing {
+		columns = append(columns, sparksql.Name(trailingColumn)+" STRING")
+	}
+	files.Options, files.Schema = options, sparksql.List(columns)
 	return d, files, nil
 }
 
@@ -71,13 +84,17 @@ func (t *Table) dialectOf(text []byte, whole bool) (*dialect.Dialect, map[string
 	case d.Escape == token.EscapeAll:
 		return nil, nil, errors.New("it has backslash escapes outside quotes, which Spark does not read" + remedy)
 	}
+	// Spark can compare each part's header with the names, if those are the header's.
+	compare := t.layout.parts > 1 && !d.Trailing && !slices.ContainsFunc(d.Names, func(name string) bool {
+		return !bytes.Contains(bytes.ToLower(text[:d.Offset]), bytes.ToLower([]byte(name)))
+	})
 	options := map[string]string{
 		"sep": string(d.Delimiter), "quote": string(d.Quote), "escape": string(d.Quote), "header": fmt.Sprint(above == 1),
 		"ignoreLeadingWhiteSpace": fmt.Sprint(d.Trim), "ignoreTrailingWhiteSpace": fmt.Sprint(d.Trim),
 		"mode":          "FAILFAST",
-		"multiLine":     "true",                         // or a quoted line end would end the row
-		"nullValue":     "\x01NULL\x01",                 // by default, "" is NULL too
-		"enforceSchema": fmt.Sprint(t.layout.parts < 2), // false compares the headers of the parts
+		"multiLine":     "true",         // or a quoted line end would end the row
+		"nullValue":     "\x01NULL\x01", // by default, "" is NULL too
+		"enforceSchema": fmt.Sprint(!compare),
 	}
 	if d.Escape == token.EscapeQuoted {
 		options["escape"] = `\`

@@ -223,7 +223,7 @@ func (e *Engine) chooseKeys(ctx context.Context, draws []*draw) error {
 		}
 	}
 	keep, skip := hashes(draws)
-	condition := fmt.Sprintf("(%s >>> %d) < coalesce(r.bound, %s)", keep, spareBits, sparksql.Pick("g.tag", fallbacks))
+	condition := fmt.Sprintf("shiftrightunsigned(%s, %d) < coalesce(r.bound, %s)", keep, spareBits, sparksql.Pick("g.tag", fallbacks))
 	if slices.ContainsFunc(draws, (*draw).skips) {
 		condition += " AND (NOT r.skips <=> 1 OR " + skip + " > r.last)"
 	}

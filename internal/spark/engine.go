@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/big"
 	"slices"
 	"sync"
 
@@ -115,10 +116,13 @@ func (e *Engine) Scan(context.Context, framework.Port, func(expr.Tables) error) 
 }
 
 // Count returns the number of a query's rows.
-func (e *Engine) Count(ctx context.Context, q *query.Query) (int64, error) {
+func (e *Engine) Count(ctx context.Context, q *query.Query) (*big.Int, error) {
+	if q.Window != nil && !q.Window.Plain() {
+		return nil, fault.Errorf(fault.Unsupported, "on Spark, a query cannot keep the first rows of each group, or their ties")
+	}
 	tables, err := e.tablesOf(ctx, q)
 	if err != nil {
-		return 0, err
+		return nil, err
 	}
 	counted := &query.Query{From: q.From, Where: q.Where, Distinct: q.Distinct}
 	if q.Distinct {
@@ -126,11 +130,11 @@ func (e *Engine) Count(ctx context.Context, q *query.Query) (int64, error) {
 	}
 	text, err := tables.Query(counted)
 	if err != nil {
-		return 0, err
+		return nil, err
 	}
 	result, err := e.cluster.query(ctx, "counting", "SELECT count(*) FROM ("+text+")")
 	if err != nil {
-		return 0, err
+		return nil, err
 	}
 	rows := result.Columns[0].Ints[0]
 	if w := q.Window; w != nil {
@@ -138,7 +142,7 @@ func (e *Engine) Count(ctx context.Context, q *query.Query) (int64, error) {
 			rows = min(rows, w.Limit)
 		}
 	}
-	return rows, nil
+	return big.NewInt(rows), nil
 }
 
 var errChanged = errors.New("a table changed during the build, or is a view that gives other rows each time; build from a snapshot of it")

@@ -69,7 +69,7 @@ func (r *textRules) measures(raw string) []string {
 	}
 	measures := []string{
 		fmt.Sprintf("bit_or(%s ELSE %dL END)", form, otherForm),
-		"max(if(@ < 'A', length(ltrim('+-0', substring_index(@, '.', 1))), 0))", // not those of a marker
+		"max(if(@ < 'A', length(trim(LEADING '+-0' FROM substring_index(@, '.', 1))), 0))", // not those of a marker
 		"max(if(contains(@, '.'), length(@) - instr(@, '.'), 0))",
 		"min(nullif(left(@, 40), ''))", "max(left(@, 40))",
 	}

@@ -79,7 +79,7 @@ var errTooManyRows = fault.Errorf(fault.Limit, "a sample cannot have more than %
 // row's identity, whose hash ranks it.
 const rowsStatement = `SELECT /*+ BROADCAST(p) */ r.tag, r.want, r.place, id, hash{data} FROM (
  SELECT *, row_number() OVER (PARTITION BY tag, want ORDER BY hash, id) - 1L AS place FROM (
-  SELECT tag, want, depth, bound, xxhash64(content, copy) AS id, xxhash64(salt, xxhash64(content, copy)) >>> 11 AS hash{data} FROM (
+  SELECT tag, want, depth, bound, xxhash64(content, copy) AS id, shiftrightunsigned(xxhash64(salt, xxhash64(content, copy)), 11) AS hash{data} FROM (
    SELECT /*+ BROADCAST(w) */ w.tag, want, depth, bound, salt, content{data}, count(*) AS copies
    FROM {stack} s JOIN {wants} w ON {match}
    WHERE {early} GROUP BY w.tag, want, depth, bound, salt, content{data})
@@ -118,7 +118,7 @@ func (e *Engine) fetchBatch(ctx context.Context, lookups []*lookup) error {
 	// Where a row has few copies, the scan drops it if none of them could pass.
 	early := "unbounded = 1"
 	for n := range tried {
-		early += fmt.Sprintf(" OR xxhash64(salt, xxhash64(content, %dL)) >>> 11 < bound", n)
+		early += fmt.Sprintf(" OR shiftrightunsigned(xxhash64(salt, xxhash64(content, %dL)), 11) < bound", n)
 	}
 	result, err := e.cluster.queryWith(ctx, "fetching sampled rows", func(uploaded []string) string {
 		return strings.NewReplacer("{data}", sparksql.List([]string{""}, stack.Data().Names()), "{stack}", stack.SQL(), "{wants}", uploaded[0],

@@ -125,7 +125,7 @@ func (e *Engine) countValues(ctx context.Context, columns []*histogram) ([]colum
 // steps of the scale of package bucket, unless they are or have between them a frequent one.
 const runsStatement = `WITH ranged AS (SELECT tag, {slots}, d0, {range} AS part, if(d0 >= {frequent}, 1, 0) AS alone FROM {values} WHERE NOT partial),
 totals AS (SELECT tag, part, sum(sum(d0)) OVER (PARTITION BY tag ORDER BY part) - sum(d0) AS lower FROM ranged GROUP BY tag, part),
-placed AS (SELECT *, sum(d0) OVER sorted - d0 AS below, sum(alone) OVER sorted AS passed FROM ranged
+placed AS (SELECT *, (sum(d0) OVER sorted) - d0 AS below, sum(alone) OVER sorted AS passed FROM ranged
  WINDOW sorted AS (PARTITION BY tag, part ORDER BY {slots} ROWS UNBOUNDED PRECEDING)),
 scaled AS (SELECT *, if(q > 0.5D, 1 - sqrt((1 - q) / 2), sqrt(q / 2)) AS scale FROM (
  SELECT /*+ BROADCAST(totals) */ *, lower + below AS position, CAST(2 * (lower + below) + d0 AS DOUBLE) / CAST(2 * {rows} AS DOUBLE) AS q

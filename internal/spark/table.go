@@ -149,7 +149,6 @@ func (t *Table) define(ctx context.Context, notes *report) (from string, fields 
 	if err != nil {
 		return "", nil, err
 	}
-	var names []string
 	var format string
 	if from = sparksql.Name(t.Identifier...); t.layout != nil {
 		files := t.layout.Files
@@ -158,7 +157,7 @@ func (t *Table) define(ctx context.Context, notes *report) (from string, fields 
 			if err != nil {
 				return "", nil, err
 			}
-			files, names, notes.detected, notes.warnings = detected, d.Names, d.Notes, d.Warnings
+			files, notes.detected, notes.warnings = detected, d.Notes, d.Warnings
 		}
 		if err := client.Define(ctx, from, files); err != nil {
 			return "", nil, err
@@ -168,21 +167,15 @@ func (t *Table) define(ctx context.Context, notes *report) (from string, fields 
 	if err != nil {
 		return "", nil, err
 	}
-	if described.Rows < len(names) {
-		return "", nil, fmt.Errorf("it should have %d columns, and Spark finds %d; check --delimiter and --schema", len(names), described.Rows)
-	}
 	for i := range described.Rows {
 		name := described.Columns[0].Value(i).Text
 		f := &field{name: name, raw: sparksql.Name(name), native: described.Columns[1].Value(i).Text}
 		switch {
-		case i < len(names):
-			f.name = names[i]
-			f.text = t.textRules(f)
-		case names != nil && name == fmt.Sprint("_c", i): // after a delimiter that ends each line
+		case name == trailingColumn:
 			continue
-		case format == "json" && f.native == "string":
+		case f.native == "string" && (format == "csv" || format == "json"):
 			f.text = t.textRules(f)
-			f.text.quoted = true
+			f.text.quoted = format == "json"
 		}
 		fields = append(fields, f)
 	}

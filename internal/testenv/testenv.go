@@ -5,6 +5,7 @@ package testenv
 import (
 	"os"
 	"path/filepath"
+	"strconv"
 	"testing"
 )
 
@@ -51,6 +52,24 @@ func Shared(t testing.TB, elem ...string) string {
 func Postgres(t testing.TB) string {
 	t.Helper()
 	return setting(t, "CARDCTL_TEST_POSTGRES", "the URL of a PostgreSQL server")
+}
+
+// Spark returns the address of a Spark Connect server that can read this machine's
+// files.
+func Spark(t testing.TB) string {
+	t.Helper()
+	return setting(t, "CARDCTL_TEST_SPARK", "the address of a Spark Connect server")
+}
+
+// SparkCluster is [Spark] for the long tests, which are skipped even in CI. It also
+// returns the server's process, whose children are its two executors.
+func SparkCluster(t testing.TB) (address string, pid int) {
+	t.Helper()
+	pid, err := strconv.Atoi(os.Getenv("CARDCTL_TEST_SPARK_PID"))
+	if err != nil {
+		t.Skip("takes minutes on a cluster of its own; run .ci/spark-long")
+	}
+	return Spark(t), pid
 }
 
 // Python returns the path of an interpreter that has the packages of

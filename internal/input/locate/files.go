@@ -178,5 +178,5 @@ func refuseVersioned(dir string) error {
 	default:
 		return nil
 	}
-	return fmt.Errorf("%s: %s table is not supported, because its folder also holds superseded files; export its current rows as plain Parquet", dir, format)
+	return fmt.Errorf("%s: %s table is not supported on this machine, because its folder also holds superseded files; read it on a Spark cluster with build --engine sc://HOST:PORT, or export its current rows as plain Parquet", dir, format)
 }

@@ -95,7 +95,7 @@ func resolve(arg string) ([]Source, error) {
 		path = arg
 	}
 	if scheme, _, ok := strings.Cut(path, "://"); ok && statErr != nil {
-		return nil, fmt.Errorf("%s:// paths are not supported; copy the files to a local folder, or mount them", scheme)
+		return nil, fmt.Errorf("%s:// paths are not supported on this machine; read them on a Spark cluster with build --engine sc://HOST:PORT, copy the files to a local folder, or mount them", scheme)
 	}
 	switch {
 	case named && (name == "" || path == ""):

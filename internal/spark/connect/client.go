@@ -202,11 +202,15 @@ func (c *Client) stream(ctx context.Context, request wire.Message, each func(rep
 type Files struct {
 	Format  string
 	Path    string // may be a glob
+	Schema  string // as in CREATE TABLE; if empty, the data source finds it
 	Options map[string]string
 }
 
 func (f Files) relation() wire.Message {
 	source := wire.Message{}.WithText(1, f.Format).WithText(4, f.Path) // format, paths
+	if f.Schema != "" {
+		source = source.WithText(2, f.Schema)
+	}
 	for _, key := range slices.Sorted(maps.Keys(f.Options)) {
 		source = source.With(3, wire.Pair(key, f.Options[key]))
 	}

@@ -78,7 +78,7 @@ func reason(s *status.Status) string {
 // firstLine drops the plan or the stack that follows a message.
 func firstLine(message string) string {
 	const longest = 600
-	message, _, _ = strings.Cut(message, "\n")
+	message, _, _ = strings.Cut(strings.TrimSpace(message), "\n")
 	if message, _, _ = strings.Cut(message, "SQLSTATE:"); len(message) > longest {
 		message = strings.ToValidUTF8(message[:longest], "") + "..."
 	}

@@ -21,6 +21,8 @@ const (
 	highwayKey   = "cardctl: keys, seeds & checksums"
 )
 
+// word writes 64 bits. Shifts to the right are written as functions, since Spark's
+// lexer does not know >> after the word array.
 func word(n uint64) string { return Int(int64(n)) }
 
 // Words returns the ARRAY<BIGINT> that stands for a key in a hash. The key has the
@@ -65,7 +67,7 @@ func Hash(words, number string, salts []uint64) string {
 	for i, salt := range salts {
 		starts[i] = word(salt + gamma)
 	}
-	shifted := func(x string, by int) string { return fmt.Sprintf("(%[1]s ^ (%[1]s >>> %[2]d))", x, by) }
+	shifted := func(x string, by int) string { return fmt.Sprintf("(%[1]s ^ shiftrightunsigned(%[1]s, %[2]d))", x, by) }
 	mix := shifted("("+shifted("("+shifted("(h ^ w)", 30)+" * "+word(0xbf58476d1ce4e5b9)+")", 27)+" * "+word(0x94d049bb133111eb)+")", 31)
 	return fmt.Sprintf("aggregate(concat(array(%s), %s), 0L, (h, w) -> %s)", Pick(number, starts), words, mix)
 }
@@ -98,7 +100,9 @@ func highway(data string) string {
 		start[mul0+i], start[mul1+i] = word(init0[i]), word(init1[i])
 	}
 	// The round's state has its input as a fifth vector.
-	permuted := lanes(func(i int) string { return fmt.Sprintf("(s[%[1]d] >>> 32) | (s[%[1]d] << 32)", v0+(i^2)) })
+	permuted := lanes(func(i int) string {
+		return fmt.Sprintf("shiftrightunsigned(s[%[1]d], 32) | (s[%[1]d] << 32)", v0+(i^2))
+	})
 	prepared := fmt.Sprintf("if(at < length(%[1]s), %[2]s, concat(s, array(%[3]s)))", data,
 		let("p", "substr("+data+", at + 1, 32)", "concat(if(length(p) = 32, s, "+countRemainder()+"), "+packet()+")"), List(permuted))
 	return fmt.Sprintf("aggregate(sequence(0, length(%s) + 127, 32), array(%s), (s, at) -> %s, s -> s[%d] + s[%d] + s[%d] + s[%d])",
@@ -110,10 +114,10 @@ func lanes(lane func(i int) string) []string { return []string{lane(0), lane(1),
 // countRemainder mixes the length of a last, short packet p into the state s.
 func countRemainder() string {
 	rotate := func(half string) string {
-		return fmt.Sprintf("(((%[1]s << length(p)) | (%[1]s >>> (32 - length(p)))) & 4294967295L)", half)
+		return fmt.Sprintf("(((%[1]s << length(p)) | shiftrightunsigned(%[1]s, 32 - length(p))) & 4294967295L)", half)
 	}
 	return fmt.Sprintf("concat(transform(slice(s, 1, 4), x -> x + 4294967297L * length(p)), transform(slice(s, 5, 4), x -> (%s << 32) | %s), slice(s, 9, 8))",
-		rotate("(x >>> 32)"), rotate("(x & 4294967295L)"))
+		rotate("shiftrightunsigned(x, 32)"), rotate("(x & 4294967295L)"))
 }
 
 // packet returns the four little-endian words of p, padded as HighwayHash does.
@@ -121,9 +125,9 @@ func packet() string {
 	const whole, odd = "(length(p) & 28)", "(length(p) & 3)"
 	padded := fmt.Sprintf("CASE WHEN length(p) = 32 THEN p WHEN length(p) >= 16 THEN concat(rpad(substr(p, 1, %[1]s), 28, X'00'), substr(p, -4)) "+
 		"WHEN %[2]s = 0 THEN rpad(p, 32, X'00') ELSE rpad(concat(rpad(substr(p, 1, %[1]s), 16, X'00'), "+
-		"substr(p, %[1]s + 1, 1), substr(p, %[1]s + (%[2]s >> 1) + 1, 1), substr(p, -1)), 32, X'00') END", whole, odd)
+		"substr(p, %[1]s + 1, 1), substr(p, %[1]s + shiftright(%[2]s, 1) + 1, 1), substr(p, -1)), 32, X'00') END", whole, odd)
 	// Reversing the digits reverses the bytes, but also the two digits of each.
-	swapped := fmt.Sprintf("((x >>> 4) & %[1]s) | ((x & %[1]s) << 4)", word(0x0f0f0f0f0f0f0f0f))
+	swapped := fmt.Sprintf("(shiftrightunsigned(x, 4) & %[1]s) | ((x & %[1]s) << 4)", word(0x0f0f0f0f0f0f0f0f))
 	return let("d", "reverse(hex("+padded+"))", "transform(transform(array(49, 33, 17, 1), i -> CAST(conv(substr(d, i, 16), 16, -10) AS BIGINT)), x -> "+swapped+")")
 }
 
@@ -135,7 +139,7 @@ func update(state string) string {
 	array := func(vectors ...[]string) string { return "array(" + List(slices.Concat(vectors...)) + ")" }
 	product := func(into, low, high []string) []string {
 		return lanes(func(i int) string {
-			return fmt.Sprintf("%s ^ ((%s & 4294967295L) * (%s >>> 32))", into[i], low[i], high[i])
+			return fmt.Sprintf("%s ^ ((%s & 4294967295L) * shiftrightunsigned(%s, 32))", into[i], low[i], high[i])
 		})
 	}
 	sums := array(
@@ -157,7 +161,7 @@ func zipper(into, from []string) []string {
 			if by := 8 * (to - b%8); by > 0 {
 				moved = fmt.Sprintf("(%s << %d)", moved, by)
 			} else if by < 0 {
-				moved = fmt.Sprintf("(%s >>> %d)", moved, -by)
+				moved = fmt.Sprintf("shiftrightunsigned(%s, %d)", moved, -by)
 			}
 			sum += fmt.Sprintf(" + (%s & %s)", moved, word(0xff<<(8*to)))
 		}

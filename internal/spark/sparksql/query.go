@@ -106,7 +106,7 @@ func (r *Rows) selecting(values []string) string {
 // Query translates a query. Its columns are c0, c1, ...
 func (t Tables) Query(q *query.Query) (string, error) {
 	if q.Window != nil {
-		return "", refuse("LIMIT or OFFSET in a subquery")
+		return "", refuse("LIMIT, OFFSET, DISTINCT ON or a rank in a subquery")
 	}
 	rows, err := t.Rows(q.From, q.Where)
 	if err != nil {

@@ -19,13 +19,12 @@ import (
 // Settings returns what a session must be set to.
 func Settings() map[string]string {
 	return map[string]string{
-		"spark.sql.ansi.enabled":                 "false", // the hash needs arithmetic that wraps
-		"spark.sql.parser.escapedStringLiterals": "false",
-		"spark.sql.variable.substitute":          "false", // or ${...} is expanded, even between quotes
-		"spark.sql.session.timeZone":             "UTC",
-		"spark.sql.timestampType":                "TIMESTAMP_LTZ",
-		"spark.sql.files.ignoreCorruptFiles":     "false",
-		"spark.sql.files.ignoreMissingFiles":     "false",
+		"spark.sql.ansi.enabled":             "false", // the hash needs arithmetic that wraps
+		"spark.sql.variable.substitute":      "false", // or ${...} is expanded, even between quotes
+		"spark.sql.session.timeZone":         "UTC",
+		"spark.sql.timestampType":            "TIMESTAMP_LTZ",
+		"spark.sql.files.ignoreCorruptFiles": "false",
+		"spark.sql.files.ignoreMissingFiles": "false",
 	}
 }
 
