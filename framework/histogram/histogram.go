@@ -11,6 +11,7 @@ package histogram
 import (
 	"math"
 	"slices"
+	"sort"
 
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/framework/codec"
@@ -102,16 +103,17 @@ func (h *Histogram) Count(conds ...*expr.Expr) (Count, error) {
 		count.add(float64(h.Nulls), 1, true)
 	}
 	constants, ordered := constantsOf(conds)
+	touched := h.touched(constants)
 	for i, rows := range h.Rows {
 		low, high := share(lowPasses.Has(i)), share(highPasses.Has(i))
 		if h.Values[i] == 1 {
 			count.add(float64(rows), low, true)
 		} else if !ordered {
 			count.add(float64(rows), (low+high)/2, false)
-		} else if inside := between(constants, h.Low, h.High, i); len(inside) == 0 {
+		} else if !touched.Has(i) {
 			count.add(float64(rows), low, true)
 		} else {
-			passing, certain := h.split(i, inside, conds)
+			passing, certain := h.split(i, between(constants, h.Low, h.High, i), conds)
 			count.add(float64(rows), passing, certain)
 		}
 	}
@@ -132,6 +134,18 @@ func (c *Count) add(rows, passing float64, certain bool) {
 	} else {
 		c.Most += rows
 	}
+}
+
+// touched returns the buckets that hold any of the constants.
+func (h *Histogram) touched(constants []column.Value) column.Bitmap {
+	touched := column.NewBitmap(len(h.Rows))
+	for _, c := range constants {
+		i := sort.Search(len(h.Rows), func(i int) bool { return column.Compare(c, h.High.Value(i)) <= 0 })
+		if i < len(h.Rows) && column.Compare(c, h.Low.Value(i)) >= 0 {
+			touched.Set(i)
+		}
+	}
+	return touched
 }
 
 // between returns the sorted constants from row i of low to row i of high.
