@@ -157,10 +157,10 @@ func (d *Data) Table(ctx context.Context, name string) (*column.Table, error) {
 	return d.set.Whole(ctx, name)
 }
 
-// Typed reports whether a column is held as text, but has another type on its
-// server, such as uuid or an enum.
-func (d *Data) Typed(ctx context.Context, table, name string) bool {
-	return d.set.Collation(ctx, table, name) != ""
+// Collation says how a column differs from the type that it is held as, if it has
+// another on its server: "uuid" or "enumerated", for example. Otherwise it is empty.
+func (d *Data) Collation(ctx context.Context, table, name string) string {
+	return string(d.set.Collation(ctx, table, name))
 }
 
 // Stamp returns a text that changes when the named tables' sources do, or the way

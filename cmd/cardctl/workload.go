@@ -95,7 +95,7 @@ func (a *app) generate(ctx context.Context, f generateFlags) error {
 		total = int64(f.Count) * int64(len(generate.Kinds()))
 	}
 	f.Made = func() { r.progress.Set("generating", made.Add(1), total) }
-	f.Typed = func(table, name string) bool { return data.Typed(ctx, table, name) }
+	f.Collation = func(table, name string) string { return data.Collation(ctx, table, name) }
 	batches, err := generate.Workload(ctx, tables, discover.Links(joins), f.Options)
 	if err != nil {
 		return err

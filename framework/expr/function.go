@@ -52,7 +52,7 @@ var functions = table{}
 func init() {
 	for _, part := range []table{
 		conditions(), choices(), arithmetic(), numberFunctions(), timeArithmetic(), timeFunctions(),
-		patterns(), textFunctions(), jsonOperators(),
+		patterns(), textFunctions(), jsonOperators(), jsonFunctions(), arrayFunctions(),
 	} {
 		for op, forms := range part {
 			functions[op] = append(functions[op], forms...)
@@ -65,6 +65,8 @@ func init() {
 var aliases = map[Op]Op{
 	"!=": Ne, "mod": Mod, "@": "abs", "ceiling": "ceil", "pow": "power", "^": "power", "|/": "sqrt", "||/": "cbrt",
 	"char_length": "length", "character_length": "length", "position": "strpos", "trim": "btrim", "^@": "starts_with",
+	"json_typeof": "jsonb_typeof", "json_array_length": "jsonb_array_length", "jsonb_exists": "?",
+	"json_extract_path": "jsonb_extract_path", "json_extract_path_text": "jsonb_extract_path_text",
 }
 
 // Functions lists the names that [Call] accepts, in order.

@@ -34,7 +34,11 @@ func parseTime(s string, kind column.Kind) (column.Value, error) {
 	switch strings.ToLower(s) {
 	case "epoch":
 		return column.Value{Type: kind.Type(), Valid: true}, nil
-	case "now", "today", "tomorrow", "yesterday", "infinity", "-infinity":
+	case "infinity": // as a server's are read
+		return parseTime("9999-12-31 23:59:59.999999", kind)
+	case "-infinity":
+		return parseTime("0001-01-01", kind)
+	case "now", "today", "tomorrow", "yesterday":
 		return column.Value{}, fault.Errorf(fault.Unsupported, "the %s %q is not supported; write a date", kind, s)
 	}
 	end := len(s)

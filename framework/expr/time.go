@@ -21,7 +21,11 @@ func timeFunctions() table {
 		"date":           {def(date, onInts(rescaler(timestamp.Type(), date.Type())), timestamp)},
 		"make_date":      {def(date, byRow(makeDate), integer, integer, integer)},
 		"make_timestamp": {def(timestamp, byRow(makeTimestamp), integer, integer, integer, integer, integer, float)},
-		"to_timestamp":   {def(timestamp, byRow(fromEpoch), float)},
+		"to_timestamp":   {def(timestamp, byRow(fromEpoch), float), prepared(timestamp, 1, timeReader, text, text)},
+		"date_bin":       {def(timestamp, byRow(dateBin), interval, timestamp, timestamp)},
+		"overlaps":       {def(boolean, seeingNulls(overlaps), timestamp, timestamp, timestamp, timestamp)},
+		"age_months":     {def(integer, onInts(func(a, b int64) (int64, error) { months, _ := age(a, b); return months, nil }), timestamp, timestamp)},
+		"age_rest":       {def(interval, onInts(func(a, b int64) (int64, error) { _, rest := age(a, b); return rest, nil }), timestamp, timestamp)},
 		"to_char":        {prepared(text, 1, timeFormat, timestamp, text)},
 		"timezone": {
 			prepared(timestamp, 0, wallClock, text, timestamp),

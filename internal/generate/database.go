@@ -37,7 +37,7 @@ type field struct {
 	sql      string
 	distinct func() int
 	key      bool // it is joined on, by itself
-	typed    bool // see Options.Typed
+	typed    bool // see Options.Collation
 }
 
 // edge is a link in one direction.
@@ -73,10 +73,22 @@ func newDatabase(tables []*column.Table, links []framework.Link, capitals bool) 
 	return db
 }
 
-func (db *database) markTyped(typed func(table, column string) bool) {
+// markTyped notes the columns that a server does not hold as plain text, and drops
+// those for which no constant can be written.
+func (db *database) markTyped(collation func(table, column string) string) {
+	if collation == nil {
+		return
+	}
 	for _, t := range db.filled {
+		var usable []*field
 		for i, f := range t.fields {
-			f.typed = typed != nil && typed(t.Name, t.Fields[i].Name)
+			c := sql.Collation(collation(t.Name, t.Fields[i].Name))
+			if f.typed = c != ""; c != sql.Digest {
+				usable = append(usable, f)
+			}
+		}
+		if len(usable) > 0 {
+			t.fields = usable
 		}
 	}
 }

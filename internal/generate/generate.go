@@ -49,9 +49,9 @@ type Options struct {
 	MaxColumns int
 	// QuoteNames quotes names that have capitals, for a PostgreSQL that kept them.
 	QuoteNames bool
-	// Typed, if not nil, tells the columns that are text here and of another type,
-	// such as uuid, in their source. They get no LIKE.
-	Typed func(table, column string) bool
+	// Collation, if set, gives the [sql.Collation] of a column on its server. A
+	// column that has one gets no LIKE.
+	Collation func(table, column string) string
 	// Made, if not nil, is called for each query, from several goroutines.
 	Made func()
 }
@@ -104,7 +104,7 @@ func Workload(ctx context.Context, tables []*column.Table, links []framework.Lin
 		return nil, err
 	}
 	db := newDatabase(tables, links, opts.QuoteNames)
-	db.markTyped(opts.Typed)
+	db.markTyped(opts.Collation)
 	db.narrow(opts.MaxColumns, opts.Seed)
 	chosen := slices.DeleteFunc(slices.Clone(kinds), func(k kind) bool { return len(opts.Kinds) > 0 && !slices.Contains(opts.Kinds, k.name) })
 	batches := make([]Batch, len(chosen))

@@ -1,7 +1,6 @@
 package sql
 
 import (
-	"regexp"
 	"strings"
 
 	"github.com/sqlc-dev/oliphant/ast"
@@ -11,10 +10,20 @@ import (
 	"github.com/cardctl/cardctl/framework/fault"
 )
 
-// overArray binds x op ANY (array) and x op ALL (array). There are no values of
-// an array type, so the elements must be written out.
+// overArray binds x op ANY (array) and x op ALL (array). An array that is stored is
+// text, and can only be searched for an equal element.
 func (c *clause) overArray(e *ast.A_Expr, op string) *expr.Expr {
 	at, all := e.Location, e.Kind == ast.A_Expr_Kind_AEXPR_OP_ALL
+	if stored := c.storedArray(e.Rexpr); stored != nil && stored.Type.Kind == column.Text && (op == "=" && !all || op == "<>" && all) {
+		x := c.scalar(e.Lexpr)
+		if kind := x.Type.Kind; kind != column.Text && kind != column.Int && kind != column.Null {
+			c.unsupported(at, "a search for a value of type "+x.Type.String()+" in a stored array", "")
+		}
+		if all {
+			return c.not(at, c.call(at, "equals_any", x, stored))
+		}
+		return c.call(at, "equals_any", x, stored)
+	}
 	elements := c.elements(at, e.Rexpr)
 	before := c.work
 	x := c.scalar(e.Lexpr)
@@ -56,38 +65,61 @@ func (c *clause) elements(at int32, n *ast.Node) []*expr.Expr {
 	if !isTextLit(e) {
 		c.unsupported(at, "ANY or ALL of an array that is not written out", "use ARRAY[...], '{...}' or a subquery")
 	}
-	elements, ok := parseArray(e.Value.Text)
-	if !ok {
-		c.fail(at, fault.Type, "%q is not an array of one dimension, such as '{1,2}'", excerpt(e.Value.Text))
+	values, err := expr.ParseArray(e.Value.Text)
+	c.check(at, err)
+	c.spend(at, len(values))
+	elements := make([]*expr.Expr, len(values))
+	for i, v := range values {
+		elements[i] = expr.Lit(v) // text, which adapts to what it is compared with
 	}
-	c.spend(at, len(elements))
 	return elements
 }
 
-var (
-	arrayElement = regexp.MustCompile(`(?s)^\s*(?:"((?:[^"\\]|\\.)*)"|((?:[^"\\{},\s]|\\.)(?:[^"\\{},]|\\.)*?))\s*([,}])`)
-	escapedChar  = regexp.MustCompile(`(?s)\\(.)`)
-)
+func isArrayCast(n *ast.Node) bool { return len(n.GetTypeCast().GetTypeName().GetArrayBounds()) > 0 }
 
-// parseArray reads the text form of an array. Its elements are text constants,
-// which adapt to what they are compared with.
-func parseArray(text string) (elements []*expr.Expr, ok bool) {
-	rest, ok := strings.CutPrefix(strings.TrimSpace(text), "{")
-	if !ok || strings.TrimSpace(rest) == "}" {
-		return nil, ok
+// storedArray returns the array that n reads from a row, or nil if it is written out.
+func (c *clause) storedArray(n *ast.Node) *expr.Expr {
+	for isArrayCast(n) {
+		n = n.GetTypeCast().Arg
 	}
-	for {
-		m := arrayElement.FindStringSubmatch(rest)
-		if m == nil {
-			return nil, false
+	if n.GetColumnRef() == nil {
+		return nil
+	}
+	return c.scalar(n)
+}
+
+// array binds an operand that is an array, as text.
+func (c *clause) array(at int32, n *ast.Node) *expr.Expr {
+	if stored := c.storedArray(n); stored != nil {
+		return stored
+	}
+	var values []column.Value
+	for _, e := range c.elements(at, n) {
+		if e.Op == expr.Unknown {
+			return expr.Opaque(column.Text.Type())
 		}
-		if strings.EqualFold(m[2], "null") {
-			elements = append(elements, nullLit(column.Type{}))
-		} else {
-			elements = append(elements, textLit(escapedChar.ReplaceAllString(m[1]+m[2], "$1")))
+		if kind := e.Type.Kind; e.Op != expr.Const || kind != column.Text && kind != column.Int && kind != column.Null {
+			c.unsupported(at, "an array of anything but constant texts or integers, outside ANY or ALL,", "")
 		}
-		if rest = rest[len(m[0]):]; m[3] == "}" {
-			return elements, rest == ""
+		values = append(values, e.Value)
+	}
+	return textLit(formatArray(values))
+}
+
+var elementEscaper = strings.NewReplacer(`\`, `\\`, `"`, `\"`)
+
+// formatArray writes an array as PostgreSQL does, so that equal arrays are equal texts.
+func formatArray(values []column.Value) string {
+	texts := make([]string, len(values))
+	for i, v := range values {
+		switch text := v.String(); {
+		case !v.Valid:
+			texts[i] = "NULL"
+		case text == "" || strings.EqualFold(text, "null") || strings.ContainsAny(text, "{},\"\\ \t\n\r\v\f"):
+			texts[i] = `"` + elementEscaper.Replace(text) + `"`
+		default:
+			texts[i] = text
 		}
 	}
+	return "{" + strings.Join(texts, ",") + "}"
 }

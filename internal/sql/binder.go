@@ -7,6 +7,7 @@ import (
 	"github.com/sqlc-dev/oliphant/ast"
 
 	"github.com/cardctl/cardctl/framework/column"
+	"github.com/cardctl/cardctl/framework/expr"
 	"github.com/cardctl/cardctl/framework/fault"
 )
 
@@ -96,6 +97,15 @@ func (b *binder) warn(format string, args ...any) {
 func (b *binder) spend(at int32, nodes int) {
 	if b.work += nodes; b.work > maxWork {
 		b.fail(at, fault.Limit, "the statement grows past %d terms when its WITH queries and repeated operands are written out; simplify it", maxWork)
+	}
+}
+
+// spendExpr accounts for one more use of some expressions.
+func (b *binder) spendExpr(at int32, exprs ...*expr.Expr) {
+	for _, e := range exprs {
+		for range e.Walk {
+			b.spend(at, 1)
+		}
 	}
 }
 

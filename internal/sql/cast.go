@@ -1,6 +1,7 @@
 package sql
 
 import (
+	"math"
 	"strings"
 
 	"github.com/sqlc-dev/oliphant/ast"
@@ -18,7 +19,15 @@ var castKinds = map[string]column.Kind{
 	"uuid": column.Text, "json": column.Text, "jsonb": column.Text,
 	"bool": column.Bool, "bytea": column.Bytes, "date": column.Date,
 	"timestamp": column.Timestamp, "timestamptz": column.Timestamp, "interval": column.Interval,
+	"time": column.Interval, // since midnight
 }
+
+// otherTypes are PostgreSQL's own and its usual extensions', whose values do not
+// compare as their text does.
+var otherTypes = wordSet(`bit box char cidr circle citext cube datemultirange daterange geography geometry hstore inet
+	int4multirange int4range int8multirange int8range jsonpath line lquery lseg ltree macaddr macaddr8 money nummultirange
+	numrange oid path pg_lsn point polygon record regclass regconfig regnamespace regproc regprocedure regrole regtype tid timetz
+	tsmultirange tsquery tsrange tstzmultirange tstzrange tsvector varbit vector xid xid8 xml`)
 
 func (c *clause) cast(t *ast.TypeCast) *expr.Expr {
 	at := t.TypeName.Location
@@ -32,6 +41,10 @@ func (c *clause) cast(t *ast.TypeCast) *expr.Expr {
 func (b *binder) convert(at int32, e *expr.Expr, t *ast.TypeName) *expr.Expr {
 	name := builtinName(t.Names)
 	kind, ok := castKinds[name]
+	if !ok && !otherTypes[name] && len(t.Typmods) == 0 && (e.Op == expr.Const || e.Op == expr.Unknown) && (e.Type.Kind == column.Text || e.Type.Kind == column.Null) {
+		b.warn("the type %s is taken for an enum or a domain, and the cast to it is ignored", name)
+		return e
+	}
 	if !ok || t.Setof || t.PctType {
 		b.unsupported(at, "the type "+name, "")
 	}
@@ -39,7 +52,11 @@ func (b *binder) convert(at int32, e *expr.Expr, t *ast.TypeName) *expr.Expr {
 	switch {
 	case kind == column.Decimal:
 		return b.toNumeric(at, e, mods)
-	case kind == column.Interval && isTextLit(e):
+	case name == "time":
+		e = b.timeOfDay(at, e)
+	case kind == column.Text && name != "json" && name != "jsonb" && b.collation(e, b.relation) == JSON:
+		e = b.call(at, expr.Concat, e, textLit("")) // so that it compares as text
+	case name == "interval" && isTextLit(e):
 		months, micros := b.intervalParts(at, e.Value.Text, mods)
 		if months != 0 {
 			b.unsupported(at, "an interval of months or years, except added to a date or a time,", "")
@@ -58,7 +75,9 @@ func (b *binder) convert(at int32, e *expr.Expr, t *ast.TypeName) *expr.Expr {
 	switch {
 	case name == "bpchar":
 		return b.call(at, "rtrim", e)
-	case name == "uuid":
+	case name == "uuid" && isTextLit(e):
+		return textLit(respellUUID(e.Value.Text))
+	case name == "uuid" && b.collation(e, b.relation) != UUID:
 		return b.call(at, "lower", e)
 	case name == "float4" && e.Op == expr.Const && e.Value.Valid:
 		return expr.Lit(column.FloatValue(float64(float32(e.Value.Float))))
@@ -85,8 +104,14 @@ func (b *binder) applyModifier(at int32, e *expr.Expr, name string, mods []int64
 	switch {
 	case len(mods) == 1 && (name == "varchar" || name == "bpchar") && mods[0] > 0:
 		return b.call(at, "left", e, intLit(mods[0]))
-	case len(mods) == 1 && e.Type.Kind == column.Timestamp && mods[0] >= microsecondDigits:
+	case len(mods) == 1 && (e.Type.Kind == column.Timestamp || name == "time") && mods[0] >= microsecondDigits:
 		return e
+	case len(mods) == 1 && e.Type.Kind == column.Timestamp && mods[0] >= 0:
+		// Halves are rounded away from PostgreSQL's epoch.
+		b.spendExpr(at, e)
+		unit, epoch := int64(math.Pow10(microsecondDigits-int(mods[0]))), b.castTo(at, textLit("2000-01-01"), e.Type)
+		half := b.call(at, expr.Case, b.call(at, expr.Lt, e, epoch), microsLit(unit/2-1), microsLit(unit/2))
+		return b.call(at, "date_bin", microsLit(unit), b.call(at, expr.Add, e, half), epoch)
 	}
 	b.unsupported(at, "this modifier of the type "+name, "leave it out")
 	return nil

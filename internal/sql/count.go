@@ -2,6 +2,7 @@ package sql
 
 import (
 	"cmp"
+	"slices"
 
 	"github.com/sqlc-dev/oliphant/ast"
 
@@ -89,9 +90,18 @@ func (b *binder) counted(s *ast.SelectStmt, count *ast.FuncCall) *block {
 		k.where = append(k.where, conds...)
 	}
 	if arg := b.aggregateArg(count, "count"); arg != nil {
-		values := c.row(arg)
-		if arg.GetRowExpr() == nil { // a row is counted even if its fields are NULL
-			k.where = append(k.where, b.not(count.Location, b.call(count.Location, expr.IsNull, values[0])))
+		var values []*expr.Expr
+		var present *expr.Expr // a row is counted even if its fields are NULL
+		if whole := c.wholeRow(arg); whole != nil {
+			present = c.presence(count.Location, whole)
+			for _, it := range whole.all() {
+				values = append(values, it.need())
+			}
+		} else if values = c.row(arg); arg.GetRowExpr() == nil {
+			present = values[0]
+		}
+		if present != nil {
+			k.where = append(k.where, b.not(count.Location, b.call(count.Location, expr.IsNull, present)))
 		}
 		if count.AggDistinct {
 			k.outputs, k.distinct = values, true
@@ -99,4 +109,43 @@ func (b *binder) counted(s *ast.SelectStmt, count *ast.FuncCall) *block {
 	}
 	b.checkUnused(ctes, nil)
 	return k
+}
+
+// wholeRow returns the element of FROM that n names, as t.* or as t, or nil.
+func (c *clause) wholeRow(n *ast.Node) *namespace {
+	ref := n.GetColumnRef()
+	if ref == nil {
+		return nil
+	}
+	if isStar(ref) && len(ref.Fields) > 1 {
+		return c.namespace(c.scope, ref.Location, c.identifiers(ref.Location, names(ref.Fields[:len(ref.Fields)-1])...))
+	}
+	if len(ref.Fields) == 1 && !isStar(ref) && c.tolerate(func() { c.column(c.scope, ref) }) != nil {
+		return c.namespace(c.scope, ref.Location, c.identifiers(ref.Location, names(ref.Fields)...))
+	}
+	return nil
+}
+
+// presence returns a value that is NULL just where an outer join found no row of n.
+func (c *clause) presence(at int32, n *namespace) *expr.Expr {
+	var values []*expr.Expr
+	for _, it := range n.all() {
+		values = append(values, it.value)
+	}
+	cols := columnsOf(values...)
+	if len(cols) > 0 && !n.nested && !slices.ContainsFunc(cols, func(col *expr.Expr) bool { return col.Ref.Rel != cols[0].Ref.Rel }) {
+		rel := c.relations[cols[0].Ref.Rel]
+		if !rel.padded {
+			return intLit(1)
+		}
+		for _, cond := range rel.On {
+			for _, side := range cond.Args {
+				if rel.Table != "" && rel.Join == query.Left && cond.Op == expr.Eq && side.Op == expr.Column && side.Ref.Rel == rel.id && !c.host.hasFullJoin() {
+					return side
+				}
+			}
+		}
+	}
+	c.unsupported(at, "counting these whole rows", "count a column that is never NULL")
+	return nil
 }

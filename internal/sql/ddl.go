@@ -84,7 +84,7 @@ func parseTable(text string) (column.Schema, error) {
 func declaredType(t *ast.TypeName) column.Type {
 	name := builtinName(t.Names)
 	kind, ok := castKinds[name]
-	if !ok {
+	if !ok || name == "time" {
 		kind = columnKinds[name]
 	}
 	switch {

@@ -35,6 +35,8 @@ func (b *binder) fromItem(n *ast.Node, outer *scope, before []*namespace) fragme
 		return b.namedTable(n.RangeVar, outer)
 	case *ast.Node_JoinExpr:
 		return b.join(n.JoinExpr, outer, before)
+	case *ast.Node_RangeFunction:
+		return b.functionTable(&ast.Node{Node: n}, outer, before)
 	case *ast.Node_RangeSubselect:
 		if n.RangeSubselect.Lateral {
 			outer = &scope{parent: outer, spaces: before}

@@ -21,6 +21,10 @@ type grouping struct {
 	// outputs of relation id.
 	id      int
 	assumed bool // a column was taken to depend on the keys
+	bare    bool // the SELECT has neither GROUP BY nor HAVING
+	// sets, for GROUPING SETS, has the keys of each set as bits. The last key is then
+	// a stand-in for the bits of a row's set.
+	sets []uint64
 }
 
 var aggregateFuncs = map[string]query.Func{
@@ -29,6 +33,10 @@ var aggregateFuncs = map[string]query.Func{
 }
 
 func (s *selection) groupBy() {
+	if slices.ContainsFunc(s.stmt.GroupClause, func(n *ast.Node) bool { return n.GetGroupingSet() != nil }) {
+		s.groupBySets()
+		return
+	}
 	for _, n := range s.stmt.GroupClause {
 		s.group.active = true
 		if row := n.GetRowExpr(); row != nil {
@@ -65,8 +73,17 @@ func (c *clause) aggregate(f *ast.FuncCall, name string) *expr.Expr {
 	g := c.grouping(f, name)
 	row := &clause{binder: c.binder, scope: c.scope, name: "the argument of an aggregate", host: g.input}
 	a := query.Aggregate{Func: aggregateFuncs[name], Distinct: f.AggDistinct}
+	ofIntervals := false
 	if arg := c.aggregateArg(f, name); arg != nil {
-		a.Arg = c.typedFor(f.Location, name, row.scalar(arg))
+		if whole := row.wholeRow(arg); whole != nil && name == "count" && !a.Distinct {
+			a.Arg = row.presence(f.Location, whole)
+		} else {
+			a.Arg = row.scalar(arg)
+		}
+		if ofIntervals = a.Arg.Type.Kind == column.Interval && (a.Func == query.Sum || a.Func == query.Avg); ofIntervals {
+			a.Arg = c.call(f.Location, "date_part", textLit("epoch"), a.Arg)
+		}
+		a.Arg = c.typedFor(f.Location, name, a.Arg)
 	}
 	if f.AggFilter != nil {
 		if a.Arg == nil {
@@ -81,6 +98,9 @@ func (c *clause) aggregate(f *ast.FuncCall, name string) *expr.Expr {
 	}
 	for _, by := range f.AggOrder { // order means nothing to these aggregates
 		c.survey(row, by)
+	}
+	if ofIntervals {
+		return c.call(f.Location, expr.Mul, microsLit(1e6), g.add(a))
 	}
 	return g.add(a)
 }
@@ -128,12 +148,11 @@ func (b *binder) typedFor(at int32, name string, arg *expr.Expr) *expr.Expr {
 		if kind == column.Null {
 			return b.castTo(at, arg, column.Int.Type())
 		}
-		if kind == column.Interval {
-			b.unsupported(at, name+"() of intervals", "")
-		}
 		if !kind.Numeric() {
 			b.fail(at, fault.Type, "%s() needs a number, not %s", name, arg.Type)
 		}
+	case "min", "max":
+		b.collate(at, expr.Lt, []*expr.Expr{arg})
 	case "bool_and", "bool_or", "every":
 		return b.call(at, expr.And, arg, boolLit(true))
 	}
@@ -146,10 +165,14 @@ func (s *selection) finishGrouping() {
 	below := s.input
 	if g := s.group; g.active {
 		s.regroupLate()
-		below = s.derive(&block{
-			at: below.at, from: below.from, where: below.where,
-			distinct: true, outputs: slices.Clone(g.keys), aggregates: g.aggregates,
-		})
+		if g.sets != nil {
+			below = s.unionOfSets()
+		} else {
+			below = s.derive(&block{
+				at: below.at, from: below.from, where: below.where,
+				distinct: true, outputs: slices.Clone(g.keys), aggregates: g.aggregates,
+			})
+		}
 		places := make(map[expr.Ref]*expr.Expr, len(below.outputs))
 		for i, e := range below.outputs {
 			places[expr.Ref{Rel: g.id, Name: query.OutputName(i)}] = e
@@ -177,7 +200,7 @@ func (s *selection) regroupLate() {
 // regroup rewrites an expression over the input as one over the groups.
 func (s *selection) regroup(at int32, e *expr.Expr) *expr.Expr {
 	g := s.group
-	if e.Op == expr.Const {
+	if e.Op == expr.Const || e.Op == expr.Unknown && len(e.Args) == 0 {
 		return e
 	}
 	if i := indexOf(g.keys, e); i >= 0 {
@@ -205,7 +228,7 @@ func (s *selection) regroupAll(at int32, exprs []*expr.Expr) []*expr.Expr {
 // not record.
 func (s *selection) dependent(at int32, col *expr.Expr) *expr.Expr {
 	g, table := s.group, s.relations[col.Ref.Rel].Table
-	if table == "" || !slices.ContainsFunc(g.keys, func(key *expr.Expr) bool { return key.Op == expr.Column && key.Ref.Rel == col.Ref.Rel }) {
+	if table == "" || g.sets != nil || !slices.ContainsFunc(g.keys, func(key *expr.Expr) bool { return key.Op == expr.Column && key.Ref.Rel == col.Ref.Rel }) {
 		s.fail(at, fault.UnknownColumn, "%s must be in GROUP BY, or inside an aggregate", s.describe(col))
 	}
 	if !g.assumed {

@@ -59,6 +59,9 @@ func inspect(text string) (*guard, error) {
 			}
 			continue
 		}
+		if t.Text == "?" && !isJSONOperator(text, t) {
+			g.questions = append(g.questions, t.Start)
+		}
 		g.read(t)
 		switch {
 		case len(g.outer) > maxNesting:
@@ -72,6 +75,16 @@ func inspect(text string) (*guard, error) {
 		}
 	}
 	return g, nil
+}
+
+// isJSONOperator reports whether a question mark is ?, ?| or ?&: whether what follows
+// could not follow a parameter.
+func isJSONOperator(text string, mark scan.Token) bool {
+	next := scan.NextCode(text, mark.End())
+	if next.Start == mark.End() && (next.Text == "|" || next.Text == "&") {
+		next = scan.NextCode(text, next.End())
+	}
+	return next.Kind == scan.String || next.Kind == scan.Param || next.Is("array")
 }
 
 func checkBytes(text string) error {
@@ -118,8 +131,6 @@ func (g *guard) read(t scan.Token) {
 		g.close()
 	case t.Text == ",", t.Text == ";", t.Is("and"), t.Is("or"), t.Is("when"), t.Is("union"):
 		g.chain = g.base
-	case t.Text == "?":
-		g.questions = append(g.questions, t.Start)
 	case t.Kind == scan.Param:
 		g.numbered = true
 	case run > 0 && t.Is("values"):

@@ -12,11 +12,13 @@ import (
 	"github.com/cardctl/cardctl/internal/suggest"
 )
 
+const selectList = "the select list"
+
 // optional binds an entry of a select list or a sort key. If that is not
 // supported it returns the refusal, which matters only if something depends on
 // the value, with a NULL to hold its place.
 func (s *selection) optional(n *ast.Node) (e *expr.Expr, refusal *Error) {
-	c := s.lateClause("the select list")
+	c := s.lateClause(selectList)
 	if ref := n.GetColumnRef(); ref != nil && !isStar(ref) {
 		var it item
 		if refusal = s.tolerate(func() { it = s.column(s.scope, ref) }); refusal == nil {
@@ -156,9 +158,7 @@ func (b *binder) locate(n *ast.Node) int32 {
 // constructs names the kinds of node that are never supported.
 var constructs = map[protoreflect.Name]string{
 	"A_ArrayExpr":      "an array outside ANY or ALL",
-	"A_Indirection":    "a subscript or a field of a value",
-	"GroupingFunc":     "GROUPING()",
-	"GroupingSet":      "GROUPING SETS, ROLLUP or CUBE",
+	"A_Indirection":    "a slice or a field of a value",
 	"NamedArgExpr":     "a named argument",
 	"RangeFunction":    "a function in FROM",
 	"RangeTableFunc":   "XMLTABLE",

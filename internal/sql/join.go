@@ -117,6 +117,7 @@ func (b *binder) collapse(f fragment, pending *block) {
 	}
 	f.outputs = nil
 	for _, n := range f.spaces {
+		n.nested = true
 		for i, it := range n.items {
 			n.items[i].value = it.value.Replace(lookUp(places))
 		}

@@ -61,6 +61,12 @@ func (c *clause) plainOperator(e *ast.A_Expr, op string) *expr.Expr {
 	case op == "+" || op == "-":
 		return c.sum(at, expr.Op(op), e.Lexpr, e.Rexpr)
 	}
+	if bound := c.containerOperator(e, op); bound != nil {
+		return bound
+	}
+	if _, compares := opposites[op]; compares {
+		return c.infix(at, op, c.comparand(e.Lexpr), c.comparand(e.Rexpr))
+	}
 	return c.infix(at, op, c.scalar(e.Lexpr), c.scalar(e.Rexpr))
 }
 
@@ -89,6 +95,7 @@ func (b *binder) infix(at int32, name string, args ...*expr.Expr) *expr.Expr {
 	if op, ok := infixOps[strings.TrimPrefix(name, "!")]; ok && strings.HasPrefix(name, "!~") {
 		return b.not(at, b.call(at, op, args...))
 	}
+	b.collate(at, expr.Op(name), args)
 	e, err := expr.Call(expr.Op(name), args...)
 	if fault.CodeOf(err) == fault.Unsupported {
 		b.unsupported(at, "the operator "+name, "")

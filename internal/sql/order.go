@@ -73,6 +73,9 @@ func (s *selection) orderBy(window *query.Window, sorted bool) {
 			items[i].need()
 		}
 		if sorted {
+			if !slices.ContainsFunc(window.OrderBy, func(o query.Order) bool { return o.Column == i }) {
+				s.collate(s.locate(by.Node), expr.Lt, s.late.outputs[i:i+1])
+			}
 			window.OrderBy = append(window.OrderBy, s.order(by, i))
 		}
 	}

@@ -53,6 +53,9 @@ func parse(text string) (*source, *ast.SelectStmt, error) {
 	first := scan.NextCode(src.text, int(tree.Stmts[0].StmtLocation))
 	src.start = int32(first.Start)
 	stmt := tree.Stmts[0].Stmt.GetSelectStmt()
+	if cursor := tree.Stmts[0].Stmt.GetDeclareCursorStmt(); cursor != nil {
+		stmt = cursor.Query.GetSelectStmt()
+	}
 	if stmt == nil {
 		what := strings.ToUpper(first.Text)
 		if first.Is("with") {

@@ -1,6 +1,8 @@
 package sql
 
 import (
+	"slices"
+
 	"github.com/sqlc-dev/oliphant/ast"
 
 	"github.com/cardctl/cardctl/framework/column"
@@ -73,7 +75,7 @@ func (c *clause) scalars(nodes []*ast.Node) []*expr.Expr {
 func (c *clause) row(n *ast.Node) []*expr.Expr {
 	row := n.GetRowExpr()
 	if row == nil {
-		return []*expr.Expr{c.scalar(n)}
+		return []*expr.Expr{c.comparand(n)}
 	}
 	if len(row.Args) == 0 {
 		c.unsupported(row.Location, "a row without fields", "")
@@ -132,6 +134,10 @@ func (c *clause) dispatch(n *ast.Node, w want) *expr.Expr {
 		return c.call(v.MinMaxExpr.Location, "least", c.scalars(v.MinMaxExpr.Args)...)
 	case *ast.Node_SqlvalueFunction:
 		return c.valueFunction(v.SqlvalueFunction)
+	case *ast.Node_AIndirection:
+		return c.subscript(n)
+	case *ast.Node_GroupingFunc:
+		return c.groupingMask(v.GroupingFunc)
 	case *ast.Node_CollateClause:
 		return c.collate(v.CollateClause)
 	}
@@ -216,14 +222,21 @@ func (c *clause) collate(e *ast.CollateClause) *expr.Expr {
 }
 
 func (b *binder) call(at int32, op expr.Op, args ...*expr.Expr) *expr.Expr {
-	op, args = b.collate(op, args)
+	if slices.Contains(comparisons, op) {
+		isJSON := func(e *expr.Expr) bool { return b.collation(e, b.relation) == JSON }
+		if _, plain := opposites[string(op)]; (plain || op == expr.In) && slices.ContainsFunc(args, isJSON) {
+			return b.compareJSON(at, op, args)
+		}
+		args = b.adaptTimes(args)
+	}
+	op, args = b.collate(at, op, args)
 	e, err := expr.Call(op, args...)
 	b.check(at, err)
 	return e
 }
 
 func (b *binder) castTo(at int32, e *expr.Expr, t column.Type) *expr.Expr {
-	b.collate(expr.Cast, []*expr.Expr{e})
+	b.collate(at, expr.Cast, []*expr.Expr{e})
 	e, err := expr.CastTo(e, t)
 	b.check(at, err)
 	return e

@@ -94,6 +94,7 @@ type namespace struct {
 	name          string // "" if its columns cannot be qualified
 	table         string // the stored table, if it has no alias
 	qualifiedOnly bool   // a join with USING offers its columns instead
+	nested        bool   // its relation was made part of another
 
 	// A stored table has id and fields, so that only the columns that a query
 	// reads become expressions. Anything else has items.

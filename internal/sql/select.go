@@ -149,6 +149,7 @@ func (s *selection) lateClause(name string) *clause {
 func (s *selection) bind(window *query.Window, sorted bool) *result {
 	s.late = &block{at: s.input.at}
 	s.group = &grouping{input: s.input, id: s.newRelation(query.Relation{}).id}
+	s.group.bare = len(s.stmt.GroupClause) == 0 && s.stmt.HavingClause == nil
 	s.expandTargets()
 	s.groupBy()
 	r := &result{block: s.late}

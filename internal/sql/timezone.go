@@ -12,7 +12,7 @@ import (
 
 // reading says what a timestamp stands for. PostgreSQL has a type for each, and
 // AT TIME ZONE turns one into the other. There is one kind of timestamp here, so
-// the reading has to be seen from the text.
+// the reading has to be seen from the text, or from a server's column.
 type reading uint8
 
 const (
@@ -21,8 +21,10 @@ const (
 	wallClock             // timestamp without time zone
 )
 
-func readingOf(n *ast.Node) reading {
+func (c *clause) readingOf(n *ast.Node) reading {
 	switch v := n.Node.(type) {
+	case *ast.Node_ColumnRef:
+		return map[Collation]reading{Zoned: instant, Local: wallClock}[c.collation(c.scalar(n), c.relation)]
 	case *ast.Node_AConst:
 		return instant
 	case *ast.Node_TypeCast:
@@ -37,15 +39,15 @@ func readingOf(n *ast.Node) reading {
 		return instant
 	case *ast.Node_AExpr:
 		if intervalCast(v.AExpr.Rexpr) != nil && v.AExpr.Lexpr != nil {
-			return readingOf(v.AExpr.Lexpr)
+			return c.readingOf(v.AExpr.Lexpr)
 		}
 	case *ast.Node_FuncCall:
-		return readingOfCall(v.FuncCall)
+		return c.readingOfCall(v.FuncCall)
 	}
 	return eitherReading
 }
 
-func readingOfCall(f *ast.FuncCall) reading {
+func (c *clause) readingOfCall(f *ast.FuncCall) reading {
 	switch name := builtinName(f.Funcname); {
 	case clockFunctions[name], name == "to_timestamp":
 		return instant
@@ -53,9 +55,9 @@ func readingOfCall(f *ast.FuncCall) reading {
 		return wallClock
 	case len(f.Args) != 2:
 	case name == "date_trunc":
-		return readingOf(f.Args[1])
+		return c.readingOf(f.Args[1])
 	case name == "timezone":
-		switch from := readingOf(f.Args[1]); {
+		switch from := c.readingOf(f.Args[1]); {
 		case from == wallClock:
 			return instant
 		case from == instant || !isUTC(f.Args[0]):
@@ -71,21 +73,27 @@ func isUTC(zone *ast.Node) bool {
 
 // atTimeZone binds timezone(zone, x), which is how x AT TIME ZONE zone is parsed.
 func (c *clause) atTimeZone(f *ast.FuncCall) *expr.Expr {
-	at, from, before := f.Location, readingOf(f.Args[1]), c.work
 	zone, x := c.scalar(f.Args[0]), c.scalar(f.Args[1])
-	local := func(t *expr.Expr) *expr.Expr { return c.call(at, "timezone", zone, t) }
+	from := c.readingOf(f.Args[1])
 	if from == eitherReading && !isUTC(f.Args[0]) {
 		c.warn("AT TIME ZONE takes its operand for an instant in UTC; cast it to timestamptz to say so, or to timestamp if it is a local time in that zone")
 	}
 	if from != wallClock || isUTC(f.Args[0]) {
-		return local(x)
+		return c.call(f.Location, "timezone", zone, x)
 	}
+	return c.instantOf(f.Location, zone, x)
+}
 
+// instantOf returns when the clocks of a zone show x.
+func (c *clause) instantOf(at int32, zone, x *expr.Expr) *expr.Expr {
+	local := func(t *expr.Expr) *expr.Expr { return c.call(at, "timezone", zone, t) }
 	// The instant of a local time is by the offset of the next day if that gives
 	// the local time back, and otherwise by the previous day's. That settles the
 	// hours that a change of offset repeats or skips as PostgreSQL does.
 	const copies = 16
-	c.spend(at, copies*(c.work-before+1))
+	for range copies {
+		c.spendExpr(at, zone, x)
+	}
 	byOffsetOf := func(days int64) *expr.Expr {
 		probe := c.call(at, expr.Add, x, microsLit(days*column.MicrosPerDay))
 		return c.call(at, expr.Sub, x, c.call(at, expr.Sub, local(probe), probe))

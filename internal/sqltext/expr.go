@@ -72,6 +72,20 @@ func (b *block) operator(e *expr.Expr) (text string, ok bool) {
 		return text, true
 	case expr.Neg:
 		return "- " + b.operand(e.Args[0]), true
+	case expr.Concat:
+		if last := e.Args[1]; last.Op == expr.Const && last.Value == column.TextValue("") { // how JSON is cast to text
+			return "CAST(" + b.expr(e.Args[0]) + " AS text)", true
+		}
+	case "equals_any":
+		return b.operand(e.Args[0]) + " = ANY (" + b.expr(e.Args[1]) + ")", true
+	case "arraycontains":
+		return infix("@>", e.Args), true
+	case "age_months":
+		age := "age(" + strings.Join(b.each(e.Args, b.expr), ", ") + ")"
+		return "CAST(12 * date_part('year', " + age + ") + date_part('month', " + age + ") AS bigint)", true
+	case "age_rest":
+		age := "age(" + strings.Join(b.each(e.Args, b.expr), ", ") + ")"
+		return "(date_part('epoch', " + age + ") - 31557600 * date_part('year', " + age + ") - 2592000 * date_part('month', " + age + ")) * INTERVAL '1 second'", true
 	case "add_months":
 		if months := e.Args[1]; months.Op == expr.Const && months.Value.Valid {
 			return fmt.Sprintf("%s + INTERVAL '%d months'", b.operand(e.Args[0]), months.Value.Int), true
@@ -108,7 +122,11 @@ func (b *block) atom(e *expr.Expr) string {
 	case expr.Unknown:
 		return b.check("", fault.Errorf(fault.Unsupported, "an expression that is not known cannot be written as SQL"))
 	case expr.Cast:
-		return "CAST(" + b.expr(e.Args[0]) + " AS " + Type(e.Type) + ")"
+		arg := b.expr(e.Args[0])
+		if e.Type.Kind != column.Text && (e.Args[0].Type.Kind == column.Bool || e.Type.Kind == column.Bool && e.Args[0].Type.Kind == column.Int) {
+			arg = "CAST(" + arg + " AS integer)" // a boolean has no cast to or from bigint
+		}
+		return "CAST(" + arg + " AS " + Type(e.Type) + ")"
 	case "timezone": // of an instant; a timestamp would be converted the other way
 		return "timezone(" + b.expr(e.Args[0]) + ", CAST(" + b.expr(e.Args[1]) + " AS timestamptz))"
 	case expr.Case:

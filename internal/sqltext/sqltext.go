@@ -213,4 +213,3 @@ func (b *block) all(conditions []string) string {
 	}
 	return strings.Join(conditions, " AND ")
 }
-

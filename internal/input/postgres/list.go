@@ -41,8 +41,7 @@ WITH RECURSIVE base(oid, root, modifier) AS (
 	SELECT t.oid, b.root, greatest(t.typtypmod, b.modifier) FROM pg_type t JOIN base b ON b.oid = t.typbasetype
 ), attributes AS (
 	SELECT a.attrelid, json_agg(json_build_object(
-		'name', a.attname, 'declared', format_type(a.atttypid, a.atttypmod),
-		'base', CASE t.typtype WHEN 'e' THEN 'enum' WHEN 'b' THEN t.typname END,
+		'name', a.attname, 'base', CASE t.typtype WHEN 'e' THEN 'enum' WHEN 'b' THEN t.typname END,
 		'modifier', greatest(a.atttypmod, b.modifier),
 		'allowed', has_column_privilege(a.attrelid, a.attnum, 'SELECT')) ORDER BY a.attnum) AS list
 	FROM pg_attribute a JOIN base b ON b.oid = a.atttypid JOIN pg_type t ON t.oid = b.root

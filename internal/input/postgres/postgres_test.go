@@ -76,11 +76,14 @@ func TestValues(t *testing.T) {
 		{"'a'::char(3)", "text", "a", ""},
 		{`E'é\t\\N'::text`, "text", "é\t\\N", ""},
 		{"'Bob'::citext", "text", "bob", ""},
+		{"'09:30'::time", "interval", "09:30:00", ""},
+		{"ARRAY['a', 'b c']", "text", `{a,"b c"}`, ""},
+		{"point(1, 2)", "text", "369a154d5347e701", ""},
 		{"'sad'::mood", "text", "sad", ""},
 	}
 	setup := "CREATE EXTENSION citext; CREATE TYPE mood AS ENUM ('sad'); CREATE DOMAIN price AS numeric(8,2);"
 	for i, c := range cases {
-		setup += fmt.Sprintf("CREATE TABLE t%d AS SELECT %s AS x, point(1, 2) AS p; INSERT INTO t%[1]d VALUES (NULL);", i, c.given)
+		setup += fmt.Sprintf("CREATE TABLE t%d AS SELECT %s AS x; INSERT INTO t%[1]d VALUES (NULL);", i, c.given)
 	}
 	tables := list(t, testenv.NewDatabase(t, setup).URL.String()+"?timezone=Asia/Tokyo")
 	for i, c := range cases {
@@ -92,7 +95,7 @@ func TestValues(t *testing.T) {
 		if got := v.Value(0).String(); got != c.want || !strings.HasPrefix(c.kind, v.Type.Kind.String()) || v.Value(1).Valid || len(table.Columns) != 1 {
 			t.Errorf("%s: got %s of type %s", c.given, got, v.Type)
 		}
-		if !strings.Contains(said, c.warning) || !strings.Contains(said, `column "p" is skipped: its type, point,`) {
+		if !strings.Contains(said, c.warning) {
 			t.Errorf("%s: warned %q", c.given, said)
 		}
 	}

@@ -17,7 +17,6 @@ import (
 // attribute is a column on the server.
 type attribute struct {
 	Name     string
-	Declared string // its type, as it was written
 	Base     string // the type under any domains, or "enum"
 	Modifier int
 	Allowed  bool
@@ -37,6 +36,9 @@ var (
 	asInt   = reading{typ: column.Int.Type(), fetch: "%s::int8"}
 	asFloat = reading{typ: column.Float.Type(), fetch: "%s::float8"}
 	asText  = reading{typ: column.Text.Type(), fetch: "%s::text"}
+	asArray = collated(sql.Array)
+	// asDigest lets a statement name a column of any other type, as an ORM's all do.
+	asDigest = reading{typ: column.Text.Type(), fetch: "left(md5(%s::text), 16)", collation: sql.Digest}
 )
 
 func plain(kind column.Kind) reading { return reading{typ: kind.Type(), fetch: "%s"} }
@@ -48,18 +50,24 @@ func collated(c sql.Collation) reading {
 var readings = map[string]reading{
 	"int2": asInt, "int4": asInt, "int8": asInt, "oid": asInt,
 	"float4": asFloat, "float8": asFloat, "numeric": asFloat,
-	"text": asText, "varchar": asText, "bpchar": asText, "name": asText, "char": asText,
-	"json": asText, "jsonb": asText, "time": asText,
+	"text": asText, "varchar": asText, "bpchar": collated(sql.Padded), "name": asText, "char": asText,
+	"json": asText, "jsonb": collated(sql.JSON), "time": {typ: column.Interval.Type(), fetch: "%s::interval"},
+	"_text": asArray, "_varchar": asArray, "_uuid": asArray, "_int2": asArray, "_int4": asArray, "_int8": asArray,
 	"citext": collated(sql.Caseless), "uuid": collated(sql.UUID), "enum": collated(sql.Enumerated),
 	"bool": plain(column.Bool), "bytea": plain(column.Bytes), "interval": plain(column.Interval),
-	"date": plain(column.Date), "timestamp": plain(column.Timestamp), "timestamptz": plain(column.Timestamp),
+	"date":        plain(column.Date),
+	"timestamp":   {typ: column.Timestamp.Type(), fetch: "%s", collation: sql.Local},
+	"timestamptz": {typ: column.Timestamp.Type(), fetch: "%s", collation: sql.Zoned},
 }
 
 func (a *attribute) reading() reading {
 	if a.settled != nil {
 		return *a.settled
 	}
-	return readings[a.Base]
+	if r, known := readings[a.Base]; known {
+		return r
+	}
+	return asDigest
 }
 
 func (a *attribute) sql() string { return pgx.Identifier{a.Name}.Sanitize() }
@@ -68,9 +76,6 @@ func (a *attribute) sql() string { return pgx.Identifier{a.Name}.Sanitize() }
 func (a *attribute) obstacle() string {
 	if !a.Allowed {
 		return "this user may not read it"
-	}
-	if _, known := readings[a.Base]; !known {
-		return "its type, " + a.Declared + ", is not supported; cast it in a view"
 	}
 	return ""
 }

@@ -106,6 +106,20 @@ WITH w AS (SELECT *, rank() OVER (PARTITION BY k ORDER BY y) n FROM b) SELECT * 
 SELECT * FROM a LEFT JOIN (SELECT k, row_number() OVER (PARTITION BY k) n FROM b) d USING (k) WHERE n = 2;
 SELECT * FROM a FULL JOIN (SELECT k, row_number() OVER (PARTITION BY k) n FROM b) d USING (k) WHERE n <= 2;
 SELECT * FROM (SELECT * FROM (SELECT k, row_number() OVER (ORDER BY k) n FROM a) d UNION ALL SELECT k, 1 FROM b) u WHERE k > 1;
+-- Grouping sets, series and whole rows.
+SELECT k, s FROM a GROUP BY ROLLUP (k, s) HAVING count(*) > 1 OR k IS NULL;
+SELECT k FROM a WHERE x > 2 GROUP BY CUBE (k, (s, x)), GROUPING SETS ((), s, (k, k));
+SELECT k FROM a GROUP BY DISTINCT ROLLUP (k, x), ROLLUP (k, s);
+SELECT * FROM (SELECT k + 1 j, s, sum(x) t, grouping(s, k + 1) g FROM a GROUP BY CUBE (1, s)) d WHERE g = 1 AND t > 2 OR j = 2;
+SELECT grouping(k) FROM a WHERE false GROUP BY GROUPING SETS (k, (), ());
+SELECT count(*) FROM a GROUP BY ();
+SELECT * FROM generate_series(4, 0, -2) n LEFT JOIN a ON k = n;
+SELECT * FROM generate_series(3, 1) n RIGHT JOIN a ON k = n;
+SELECT * FROM generate_series(0.5, 3, 0.5) WITH ORDINALITY g (v, i), a WHERE v = k AND i > 2;
+SELECT * FROM a JOIN unnest('{p,q,q,NULL}'::text[]) u (s) USING (s);
+SELECT * FROM a WHERE k NOT IN (SELECT unnest('{}'::int[])) AND x IN (SELECT generate_series(1, 2) + 1);
+SELECT * FROM generate_series(date '2024-01-31', date '2024-12-31', '1 month') d WHERE extract(day FROM d) = 29;
+SELECT a.k FROM a LEFT JOIN b ON a.k = b.k GROUP BY a.k HAVING count(b.*) < count(a);
 -- Times: New York skips 02:00 to 03:00 on 10 March 2024, and repeats 01:00 to 02:00 on 3 November.
 SELECT * FROM a WHERE (TIMESTAMP '2024-03-10 00:30' + k * INTERVAL '1 hour')::timestamp AT TIME ZONE 'America/New_York' = '2024-03-10 07:30Z';
 SELECT * FROM a WHERE (TIMESTAMP '2024-11-03 00:30' + k * INTERVAL '1 hour')::timestamp AT TIME ZONE 'America/New_York' = '2024-11-03 06:30Z';
