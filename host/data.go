@@ -9,10 +9,10 @@ import (
 	"slices"
 
 	"github.com/cardctl/cardctl/framework/column"
-	"github.com/cardctl/cardctl/framework/exec"
 	"github.com/cardctl/cardctl/framework/query"
 	"github.com/cardctl/cardctl/internal/catalog"
 	"github.com/cardctl/cardctl/internal/dataset"
+	"github.com/cardctl/cardctl/internal/grace"
 	"github.com/cardctl/cardctl/internal/input"
 	"github.com/cardctl/cardctl/internal/spark"
 	"github.com/cardctl/cardctl/internal/spill"
@@ -197,7 +197,7 @@ func (d *Data) Preload(ctx context.Context, statements ...*Statement) error {
 		queries[i] = s.Query()
 	}
 	queries = slices.DeleteFunc(queries, func(q *query.Query) bool { return d.set.EngineFor(q) != nil })
-	_, err := d.set.Read(ctx, queries...)
+	_, err := d.set.Chunked(ctx, queries...)
 	return err
 }
 
@@ -206,9 +206,9 @@ func (d *Data) Exact(ctx context.Context, q *query.Query) (*big.Int, error) {
 	if engine := d.set.EngineFor(q); engine != nil {
 		return engine.Count(ctx, q)
 	}
-	tables, err := d.set.Read(ctx, q)
+	tables, err := d.set.Chunked(ctx, q)
 	if err != nil {
 		return nil, err
 	}
-	return exec.Count(ctx, q, tables)
+	return grace.Executor{Space: d.set.Space()}.Count(ctx, q, tables)
 }

@@ -25,6 +25,7 @@ import (
 	"math"
 	"math/big"
 	"math/bits"
+	"sync/atomic"
 
 	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/framework/expr"
@@ -58,13 +59,22 @@ var (
 type executor struct {
 	ctx    context.Context
 	tables Tables
-	// pairsLeft, if not nil, is how many more pairs of tuples may be listed.
-	pairsLeft *int64
-	memory    *memory // nil except in a Piece
+	spend  Allowance
+	memory *memory // nil except in a Piece
 }
 
 func (e executor) solver(r ring, outputs []*expr.Expr, emit func(*node) error) solver {
-	return solver{ctx: e.ctx, pairsLeft: e.pairsLeft, memory: e.memory, ring: r, outputs: outputs, emit: emit}
+	return solver{ctx: e.ctx, spend: e.spend, memory: e.memory, ring: r, outputs: outputs, emit: emit}
+}
+
+// Allowance is asked before pairs of rows are listed, and ends the call with
+// [fault.Limit] by saying no. A nil Allowance has no limit.
+type Allowance func(pairs int64) bool
+
+// Allow returns an allowance of that many pairs in all. It is safe for concurrent use.
+func Allow(pairs int64) Allowance {
+	var spent atomic.Int64
+	return func(more int64) bool { return spent.Add(more) <= pairs }
 }
 
 // Count returns the number of rows that q returns, however large it is.
@@ -81,7 +91,7 @@ func CountWithin(ctx context.Context, q *query.Query, tables Tables, pairs int64
 	if !q.Window.Plain() {
 		q = &query.Query{From: []query.Relation{{Union: []*query.Query{q}}}}
 	}
-	n, err := executor{ctx: ctx, tables: tables, pairsLeft: &pairs}.count(q)
+	n, err := executor{ctx: ctx, tables: tables, spend: Allow(pairs)}.count(q)
 	if err != nil {
 		return nil, err
 	}

@@ -17,10 +17,8 @@ func (s solver) expand(p plan) error {
 	if err != nil {
 		return err
 	}
-	if s.pairsLeft != nil {
-		if *s.pairsLeft -= int64(m.size()); *s.pairsLeft < 0 {
-			return errTooMuchWork
-		}
+	if s.spend != nil && !s.spend(int64(m.size())) {
+		return errTooMuchWork
 	}
 	// The joined node is at first only a set of relations, to ask what is
 	// needed of it.

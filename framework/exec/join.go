@@ -54,11 +54,11 @@ func (j *Join) Limited(pairs int64) *Join {
 	return &out
 }
 
-func (j *Join) allowance() *int64 {
+func (j *Join) allowance() Allowance {
 	if j.pairs == 0 {
 		return nil
 	}
-	return new(j.pairs)
+	return Allow(j.pairs)
 }
 
 var errTooMuchWork = fault.Errorf(fault.Limit, "the join is too large to compute")
@@ -85,7 +85,7 @@ func (j *Join) Fanout(ctx context.Context, rel int) ([]int64, error) {
 		return nil, fault.Errorf(fault.Unsupported, "relation %d has no rows in the result of the join", rel)
 	}
 	fanout := make([]int64, j.Relation(rel).Rows)
-	err := solver{ctx: ctx, ring: counting, pairsLeft: j.allowance(), identity: query.SetOf(rel), emit: func(n *node) error {
+	err := solver{ctx: ctx, ring: counting, spend: j.allowance(), identity: query.SetOf(rel), emit: func(n *node) error {
 		for i, row := range n.part(rel).list() {
 			if row < 0 {
 				continue
@@ -146,7 +146,7 @@ func markConds(rel int, rows column.Bitmap) (conds []*expr.Expr) {
 // callee may keep the slices but must not change them. Its first error ends the
 // listing and is returned.
 func (j *Join) Rows(ctx context.Context, yield func(rows [][]int32) error) error {
-	return solver{ctx: ctx, ring: counting, pairsLeft: j.allowance(), identity: j.listed(), emit: func(n *node) error {
+	return solver{ctx: ctx, ring: counting, spend: j.allowance(), identity: j.listed(), emit: func(n *node) error {
 		whole := make([][]int32, len(n.parts))
 		for i, p := range n.parts {
 			whole[i] = p.list()

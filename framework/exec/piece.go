@@ -33,6 +33,7 @@ type Piece struct {
 	// Memory is roughly the bytes that results may take beside the tables.
 	Memory int64
 	Ring   Ring
+	Pairs  Allowance
 }
 
 // Stream yields the rows of q in batches that are not empty, with the columns of
@@ -43,7 +44,7 @@ func (p Piece) Stream(ctx context.Context, q *query.Query, tables Tables, yield 
 	if err := check(q, tables); err != nil {
 		return err
 	}
-	e, r := executor{ctx: ctx, tables: tables, memory: &memory{bytes: p.Memory}}, p.Ring.get()
+	e, r := executor{ctx: ctx, tables: tables, spend: p.Pairs, memory: &memory{bytes: p.Memory}}, p.Ring.get()
 	switch {
 	case q.Distinct || q.Window != nil:
 		b, err := e.result(q, r, everyColumn)

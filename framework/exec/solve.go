@@ -17,9 +17,8 @@ type solver struct {
 	outputs  []*expr.Expr
 	identity query.Set
 	emit     func(*node) error
-	// pairsLeft, if not nil, is how many more pairs of tuples may be listed.
-	pairsLeft *int64
-	memory    *memory
+	spend    Allowance
+	memory   *memory
 }
 
 func (s solver) run(plans ...plan) error {

@@ -18,7 +18,6 @@ import (
 
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/framework/column"
-	"github.com/cardctl/cardctl/framework/exec"
 	"github.com/cardctl/cardctl/framework/query"
 	"github.com/cardctl/cardctl/internal/catalog"
 	"github.com/cardctl/cardctl/internal/input/postgres"
@@ -220,26 +219,6 @@ func (s *Set) Chunked(ctx context.Context, queries ...*query.Query) (map[string]
 		return nil, err
 	}
 	tables := map[string]*spill.Table{}
-	for i, name := range names {
-		tables[name] = read[i]
-	}
-	return tables, nil
-}
-
-// Read returns the tables that the queries read, with at least their columns.
-func (s *Set) Read(ctx context.Context, queries ...*query.Query) (exec.Tables, error) {
-	names, columns := query.Tables(queries...), query.Columns(queries...)
-	read, err := inParallel(ctx, s, names, func(ctx context.Context, name string) (*column.Table, error) {
-		t, err := s.find(name)
-		if err != nil {
-			return nil, err
-		}
-		return t.read(ctx, append([]string{}, columns[name]...)) // never nil, which means all
-	})
-	if err != nil {
-		return nil, err
-	}
-	tables := exec.Tables{}
 	for i, name := range names {
 		tables[name] = read[i]
 	}

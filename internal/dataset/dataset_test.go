@@ -62,9 +62,9 @@ func TestQueryOnRecordedTableReadsOnlyItsColumns(t *testing.T) {
 	s = New(spill.NewSpace(0), FromRecord(records[0], Observer{}))
 	statement, err := s.Bind(t.Context(), "SELECT * FROM t WHERE y = 'a'", sql.Options{})
 	check(t, err)
-	tables, err := s.Read(t.Context(), statement.Query)
+	tables, err := s.Chunked(t.Context(), statement.Query)
 	check(t, err)
-	if got := tables["t"].Names(); !slices.Equal(got, []string{"y"}) {
+	if got := tables["t"].Schema().Names(); !slices.Equal(got, []string{"y"}) {
 		t.Errorf("read %v", got)
 	}
 }

@@ -10,8 +10,12 @@ import (
 	"github.com/cardctl/cardctl/framework/query"
 )
 
-// oneGroup emits the row of a group that may be of any size, given its key.
+// oneGroup emits the result for rows that all have the given key, however many.
 func (r run) oneGroup(g grouping, key []*column.Vector, in input, emit sink) error {
+	if g.Window != nil {
+		c := &cutter{Window: *g.Window, fields: g.fields, emit: emit}
+		return c.end(r.choose(c, in))
+	}
 	out := &column.Table{Rows: 1}
 	for _, v := range key {
 		out.Add(query.OutputName(len(out.Columns)), v)

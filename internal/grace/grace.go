@@ -45,6 +45,7 @@ type run struct {
 	space  *spill.Space
 	tables Tables
 	ring   exec.Ring
+	pairs  exec.Allowance
 	room   int64  // the cost that one piece may have; see [cost]
 	inLane bool   // the caller is already one of several goroutines
 	salt   uint64 // new at each level of partitioning
@@ -56,17 +57,27 @@ type Executor struct {
 	// Room is the memory for one piece. The zero value lets the pieces share half
 	// of the space's limit.
 	Room int64
+	// Pairs, if positive, makes a call fail with fault.Limit rather than list more
+	// than that many pairs of rows.
+	Pairs int64
 }
 
 // minRoom is little beside what any process needs, and smaller pieces are slow.
 const minRoom = 1 << 20
 
 func (e Executor) start(ctx context.Context, tables Tables) run {
-	return run{ctx: ctx, space: e.Space, tables: tables, room: cmp.Or(e.Room, max(minRoom, e.Space.Limit()/2/lanes))}
+	r := run{ctx: ctx, space: e.Space, tables: tables, room: cmp.Or(e.Room, max(minRoom, e.Space.Limit()/2/lanes))}
+	if e.Pairs > 0 {
+		r.pairs = exec.Allow(e.Pairs)
+	}
+	return r
 }
 
 // Count returns the number of rows that q returns, however large it is.
 func (e Executor) Count(ctx context.Context, q *query.Query, tables Tables) (*big.Int, error) {
+	if !q.Window.Plain() {
+		q = &query.Query{From: []query.Relation{{Union: []*query.Query{q}}}}
+	}
 	r, uncut := e.start(ctx, tables), *q
 	uncut.Window = nil
 	rows := func(table string) int64 { return tables[table].Rows() }
@@ -114,7 +125,7 @@ func repeat(ctx context.Context, t *column.Table, weights []int64, yield sink) e
 func (r run) query(q *query.Query, needed []column.Field, emit sink) error {
 	q, names := prune(q, needed)
 	if emit = renamed(emit, names); len(q.From) == 0 {
-		return exec.Piece{Memory: 1 << 30, Ring: r.ring}.Stream(r.ctx, q, nil, emit)
+		return r.unlimited().piece().Stream(r.ctx, q, nil, emit)
 	}
 	if done, err := r.inMemory(q, emit); done || err != nil {
 		return err
@@ -183,7 +194,8 @@ func (r run) inMemory(q *query.Query, emit sink) (done bool, err error) {
 		}
 	}
 	emitted := false
-	err = exec.Piece{Memory: lanes * r.room, Ring: r.ring}.Stream(r.ctx, q, tables, func(t *column.Table) error {
+	r.room *= lanes
+	err = r.piece().Stream(r.ctx, q, tables, func(t *column.Table) error {
 		emitted = true
 		return emit(t)
 	})

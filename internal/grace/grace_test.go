@@ -134,6 +134,9 @@ func TestRowsAreThoseOfTheExecutor(t *testing.T) {
 		"wide window":       "SELECT k, few FROM a ORDER BY few NULLS FIRST LIMIT 700 OFFSET 333",
 		"window of copies":  "SELECT a.hot FROM a JOIN b ON a.k = b.k ORDER BY 1 OFFSET 900",
 		"window of groups":  "SELECT s, COUNT(*) FROM a GROUP BY s ORDER BY 2 DESC, 1 LIMIT 400",
+		"ties":              "SELECT id, few FROM a ORDER BY few OFFSET 5 FETCH FIRST 400 ROWS WITH TIES",
+		"first of each":     "SELECT DISTINCT ON (hot) hot, id FROM a ORDER BY hot, k DESC, id",
+		"ranks":             "SELECT id FROM (SELECT id, rank() OVER (PARTITION BY hot ORDER BY few) n FROM a) r WHERE n <= 300",
 		"first rows":        "SELECT id FROM a WHERE few > 1 LIMIT 500 OFFSET 20",
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -142,7 +145,7 @@ func TestRowsAreThoseOfTheExecutor(t *testing.T) {
 			rows, err := exec.Run(t.Context(), q, db.whole)
 			check(t, err)
 			var got []string
-			check(t, Executor{db.space, room}.Stream(t.Context(), q, db.stored, func(batch *column.Table) error {
+			check(t, Executor{Space: db.space, Room: room}.Stream(t.Context(), q, db.stored, func(batch *column.Table) error {
 				got = append(got, lines(batch)...)
 				return nil
 			}))
@@ -151,7 +154,7 @@ func TestRowsAreThoseOfTheExecutor(t *testing.T) {
 			if slices.Sort(want); len(want) == 0 || len(rows.Columns) == 0 || !slices.Equal(got, want) {
 				t.Errorf("got %d rows, want %d: %.200s", len(got), len(want), strings.Join(want, " "))
 			}
-			if n, err := (Executor{db.space, room}).Count(t.Context(), q, db.stored); err != nil || n.Int64() != int64(len(want)) {
+			if n, err := (Executor{Space: db.space, Room: room}).Count(t.Context(), q, db.stored); err != nil || n.Int64() != int64(len(want)) {
 				t.Errorf("counted %v, %v, want %d", n, err, len(want))
 			}
 			if left := db.files(t) - files; left != 0 {
@@ -167,7 +170,7 @@ func TestCountsBeyond64Bits(t *testing.T) {
 		WHERE a.hot = b.hot AND b.hot = c.hot AND c.hot = d.hot AND d.hot = e.hot AND e.hot = f.hot AND f.hot = g.hot AND a.id < g.id`)
 	want, err := exec.Count(t.Context(), q, db.whole)
 	check(t, err)
-	if got, err := (Executor{db.space, room}).Count(t.Context(), q, db.stored); err != nil || want.IsInt64() || got.Cmp(want) != 0 {
+	if got, err := (Executor{Space: db.space, Room: room}).Count(t.Context(), q, db.stored); err != nil || want.IsInt64() || got.Cmp(want) != 0 {
 		t.Errorf("got %v, %v, want %v", got, err, want)
 	}
 }
@@ -177,7 +180,7 @@ func TestLargeResultsOfSmallTablesComeInBatches(t *testing.T) {
 	const room = 1 << 20 // holds the tables, and a fiftieth of their join
 	q := db.bind(t, "SELECT DISTINCT b.id, c.id FROM b, c")
 	rows, largest := 0, 0
-	check(t, Executor{db.space, room}.Stream(t.Context(), q, db.stored, func(batch *column.Table) error {
+	check(t, Executor{Space: db.space, Room: room}.Stream(t.Context(), q, db.stored, func(batch *column.Table) error {
 		rows, largest = rows+batch.Rows, max(largest, batch.Rows)
 		return nil
 	}))
@@ -188,7 +191,7 @@ func TestLargeResultsOfSmallTablesComeInBatches(t *testing.T) {
 
 func TestFailuresLeaveNoFiles(t *testing.T) {
 	db := newDatabase(t)
-	e, files := Executor{db.space, room}, db.files(t)
+	e, files := Executor{Space: db.space, Room: room}, db.files(t)
 	const from = " FROM a JOIN b ON a.s = b.s LEFT JOIN c ON c.k = b.k"
 	_, err := e.Count(t.Context(), db.bind(t, "SELECT DISTINCT a.id, b.id / (a.id / 10 - b.id / 100 - 130)"+from), db.stored)
 	if err == nil || !strings.Contains(err.Error(), "division by zero") {

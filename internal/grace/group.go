@@ -2,7 +2,6 @@ package grace
 
 import (
 	"errors"
-	"math"
 	"slices"
 
 	"github.com/cardctl/cardctl/framework/column"
@@ -13,14 +12,24 @@ import (
 	"github.com/cardctl/cardctl/internal/spill"
 )
 
-// grouping is a Distinct query over one relation, whose first columns are its
-// keys and whose others are the aggregates' arguments.
+// grouping is a query over one relation that treats the rows of each key apart:
+// a Distinct, or a Window with partitions.
 type grouping struct {
 	*query.Query
-	fields []column.Field
+	fields []column.Field // the relation's
+	keys   []int          // positions among those
 }
 
-// newGrouping also returns the expressions that give the relation's columns.
+func (g grouping) keyOf(t *column.Table) []*column.Vector {
+	key := make([]*column.Vector, len(g.keys))
+	for i, at := range g.keys {
+		key[i] = t.Columns[at]
+	}
+	return key
+}
+
+// newGrouping returns a Distinct, and the expressions that give its relation's
+// columns: the keys, and then the aggregates' arguments.
 func newGrouping(groupBy []*expr.Expr, aggregates []query.Aggregate) (grouping, []*expr.Expr) {
 	g := grouping{Query: &query.Query{From: []query.Relation{{}}, Distinct: true, Aggregates: slices.Clone(aggregates)}}
 	var exprs []*expr.Expr
@@ -29,8 +38,8 @@ func newGrouping(groupBy []*expr.Expr, aggregates []query.Aggregate) (grouping, 
 		exprs, g.fields = append(exprs, e), append(g.fields, f)
 		return expr.Col(0, f)
 	}
-	for _, key := range groupBy {
-		g.Select = append(g.Select, add(key))
+	for i, key := range groupBy {
+		g.Select, g.keys = append(g.Select, add(key)), append(g.keys, i)
 	}
 	for i, a := range aggregates {
 		if a.Arg == nil {
@@ -54,13 +63,16 @@ func (r run) distinct(q *query.Query, emit sink) error {
 	if r.ring = exec.Existence(); slices.ContainsFunc(q.Aggregates, countsDuplicates) {
 		r.ring = exec.Ring{}
 	}
-	// The largest table stands for the size of the join. If that is wrong, the
-	// parts are divided again.
-	var rows int64
+	return r.group(g, r.expected(q), func(emit sink) error { return r.joined(q, exprs, emit) }, emit)
+}
+
+// expected guesses the size of q's join to be that of its largest table. If that
+// is wrong, parts are divided again.
+func (r run) expected(q *query.Query) (rows int64) {
 	for _, name := range query.Tables(q) {
 		rows = max(rows, r.tables[name].Rows())
 	}
-	return r.group(g, rows, func(emit sink) error { return r.joined(q, exprs, emit) }, emit)
+	return rows
 }
 
 func countsDuplicates(a query.Aggregate) bool {
@@ -75,12 +87,12 @@ func (r run) group(g grouping, expected int64, produce func(sink) error, emit si
 	held := r.newInput(g.fields)
 	defer func() { err = errors.Join(err, free(held)) }()
 	var parts *spill.Partitions
-	divide := func(t *column.Table) error { return parts.Add(t, keys.Hash(r.salt, t.Columns[:len(g.Select)]...)) }
+	divide := func(t *column.Table) error { return parts.Add(t, keys.Hash(r.salt, g.keyOf(t)...)) }
 	err = produce(r.merging(g.fields, func(t *column.Table) error {
 		if parts != nil {
 			return divide(t)
 		}
-		if err := r.appending(held)(t); err != nil || len(g.Select) == 0 || totalCost(held) <= r.room {
+		if err := r.appending(held)(t); err != nil || len(g.keys) == 0 || totalCost(held) <= r.room {
 			return err
 		}
 		growth := max(1, float64(expected)/float64(held.rows()))
@@ -124,10 +136,9 @@ func (r run) groupStored(g grouping, in input, skewed bool, emit sink) error {
 		if err != nil {
 			return err
 		}
-		r.room = math.MaxInt64 // the groups are no larger than the rows, which fit
-		return r.execute(g.Query, emit, rows)
+		return r.unlimited().execute(g.Query, emit, rows)
 	}
-	if len(g.Select) == 0 {
+	if len(g.keys) == 0 {
 		return r.oneGroup(g, nil, in, emit)
 	}
 	if skewed {
@@ -151,7 +162,7 @@ func (r run) peel(g grouping, in input, emit sink) (err error) {
 	toHeavy, toOthers := r.merging(g.fields, r.appending(heavy)), r.appending(others)
 	var key []*column.Vector
 	err = r.inOrder(in, r.blockCost(), func(t *column.Table) error {
-		columns := t.Columns[:len(g.Select)]
+		columns := g.keyOf(t)
 		if key == nil {
 			key = mostFrequent(columns)
 		}

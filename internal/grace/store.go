@@ -2,6 +2,7 @@ package grace
 
 import (
 	"errors"
+	"math"
 	"slices"
 
 	"github.com/cardctl/cardctl/framework/column"
@@ -17,7 +18,13 @@ func (r run) schema(fields []column.Field) column.Schema {
 	return column.Schema{Fields: fields}
 }
 
-func (r run) piece() exec.Piece { return exec.Piece{Memory: r.room, Ring: r.ring} }
+func (r run) piece() exec.Piece { return exec.Piece{Memory: r.room, Ring: r.ring, Pairs: r.pairs} }
+
+// unlimited returns the run for a result that is no larger than rows that fit.
+func (r run) unlimited() run {
+	r.room = math.MaxInt64
+	return r
+}
 
 // merged returns the rows with the equal ones made one, and whether that has
 // saved enough to pay for itself.
