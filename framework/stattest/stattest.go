@@ -9,8 +9,6 @@ import (
 	"testing"
 
 	"gonum.org/v1/gonum/stat"
-
-	"github.com/cardctl/cardctl/framework"
 )
 
 // Mean checks that the mean of independent observations is within z standard
@@ -69,9 +67,4 @@ func Trials(full int) int {
 // Quantile returns the least value that a share p of the values do not exceed.
 func Quantile(values []float64, p float64) float64 {
 	return stat.Quantile(p, stat.Empirical, slices.Sorted(slices.Values(values)), nil)
-}
-
-// Covers reports whether a result has an interval that holds the truth.
-func Covers(r framework.Result, truth float64) bool {
-	return r.Interval != nil && r.Interval.Low <= truth && truth <= r.Interval.High
 }

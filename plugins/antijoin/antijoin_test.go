@@ -156,7 +156,7 @@ func TestIntervalsHoldForEveryForm(t *testing.T) {
 		m := db.Build(t, New(), plugintest.Config{Budget: "15%", Seed: uint64(seed), Workload: training})
 		for name, sql := range forms {
 			got := m.Estimate(t, sql)
-			if errs[name] = append(errs[name], qError(got.Rows, truths[name])); stattest.Covers(got, truths[name]) {
+			if errs[name] = append(errs[name], qError(got.Rows, truths[name])); plugintest.Covers(got, truths[name]) {
 				covered[name]++
 			} else if got.Exact {
 				t.Errorf("%s: exactly %v, but the truth is %v", name, got.Rows, truths[name])
@@ -247,7 +247,7 @@ func wantTrained(t *testing.T, db *plugintest.Database, config plugintest.Config
 		if warns(got.Warnings, "are assumed") {
 			t.Errorf("seed %d: %q", config.Seed, got.Warnings)
 		}
-		if errs = append(errs, qError(got.Rows, truth)); stattest.Covers(got, truth) {
+		if errs = append(errs, qError(got.Rows, truth)); plugintest.Covers(got, truth) {
 			covered++
 		}
 	}
@@ -269,7 +269,7 @@ func TestTrainingWithoutAWorkload(t *testing.T) {
 		t.Run(name, func(t *testing.T) { wantTrained(t, db, config, sql) })
 	}
 	m := db.Build(t, New(), plugintest.Config{Budget: "5%"})
-	if got := m.Estimate(t, sql); !warns(m.Warnings, "generic patterns") || !warns(got.Warnings, "generic") || !stattest.Covers(got, db.Exact(t, sql)) {
+	if got := m.Estimate(t, sql); !warns(m.Warnings, "generic patterns") || !warns(got.Warnings, "generic") || !plugintest.Covers(got, db.Exact(t, sql)) {
 		t.Errorf("with no links: %+v after %q", got, m.Warnings)
 	}
 }
@@ -286,7 +286,7 @@ func TestWarningsAndRefusals(t *testing.T) {
 		idle("total >= 0"):   "fit none of the trained patterns",
 		forms["foreign key"]: "no training query had these tables and keys",
 	} {
-		if got := m.Estimate(t, sql); !warns(got.Warnings, text) || !stattest.Covers(got, db.Exact(t, sql)) {
+		if got := m.Estimate(t, sql); !warns(got.Warnings, text) || !plugintest.Covers(got, db.Exact(t, sql)) {
 			t.Errorf("%s: %+v, want the warning %q and a range around %v", sql, got, text, db.Exact(t, sql))
 		}
 	}
@@ -325,7 +325,7 @@ func TestAMissedRowMayDecideAnUncorrelatedSubquery(t *testing.T) {
 		"SELECT * FROM customers WHERE NOT EXISTS (SELECT 1 FROM orders WHERE number = 177)",
 		"SELECT * FROM customers WHERE EXISTS (SELECT 1 FROM orders WHERE number = 177)",
 	} {
-		if got, truth := m.Estimate(t, sql), db.Exact(t, sql); !stattest.Covers(got, truth) || !warns(got.Warnings, "all of its rows or none") {
+		if got, truth := m.Estimate(t, sql), db.Exact(t, sql); !plugintest.Covers(got, truth) || !warns(got.Warnings, "all of its rows or none") {
 			t.Errorf("%s: %+v in %+v, and the truth is %v", sql, got, *got.Interval, truth)
 		}
 	}

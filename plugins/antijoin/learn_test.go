@@ -13,7 +13,6 @@ import (
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/framework/codec"
 	"github.com/cardctl/cardctl/framework/sample"
-	"github.com/cardctl/cardctl/framework/stattest"
 	"github.com/cardctl/cardctl/host/plugintest"
 )
 
@@ -115,7 +114,7 @@ func TestDamagedPatternsAreRefusedOrUsable(t *testing.T) {
 			if err == nil {
 				_, err = m.Learn(t.Context(), []framework.Observation{{Query: q, Known: true, Rows: 100}})
 			}
-			if err == nil && (len(damaged) < len(whole) || !stattest.Covers(got, got.Rows)) {
+			if err == nil && (len(damaged) < len(whole) || !plugintest.Covers(got, got.Rows)) {
 				t.Errorf("byte %d of %d: %+v", i, len(damaged), got)
 			}
 		}

@@ -78,7 +78,7 @@ func TestJoinIntervalsHold(t *testing.T) {
 		for seed := range uint64(n) {
 			m := db.Build(t, wds.New(), plugintest.Config{Options: options, Budget: "120rows", Seed: seed, Workload: joins})
 			for i, sql := range joins {
-				if got := m.Estimate(t, sql); stattest.Covers(got, truths[i]) {
+				if got := m.Estimate(t, sql); plugintest.Covers(got, truths[i]) {
 					covered[i]++
 				} else if got.Exact {
 					t.Fatalf("%s: exactly %v, but the truth is %v", sql, got.Rows, truths[i])
@@ -147,7 +147,7 @@ func TestWalkStaysSmallOnAHeavyKey(t *testing.T) {
 	const sql = "SELECT DISTINCT a.k FROM t a, t b, t c, t d WHERE a.hub = b.hub AND b.hub = c.hub AND c.hub = d.hub AND d.x >= 0"
 	m := db.Build(t, wds.New(), plugintest.Config{Budget: "400rows", Workload: []string{sql}})
 	got := m.Estimate(t, sql)
-	if rows := plugintest.Detail(t, got, "sampled rows"); rows > 600 || framework.Size(m.Parts...) > 4000 || !stattest.Covers(got, 10_000) {
+	if rows := plugintest.Detail(t, got, "sampled rows"); rows > 600 || framework.Size(m.Parts...) > 4000 || !plugintest.Covers(got, 10_000) {
 		t.Errorf("%v rows in %d bytes gave %+v", rows, framework.Size(m.Parts...), got)
 	}
 	_, err := db.TryBuild(t.Context(), wds.New(), plugintest.Config{Budget: "1000000000000rows", Workload: []string{sql}})

@@ -101,7 +101,7 @@ func TestIntervalsHold(t *testing.T) {
 			m := db.Build(t, wds.New(), config)
 			for i, sql := range queries {
 				got := m.Estimate(t, sql)
-				if width[i] += (got.Interval.High - got.Interval.Low) / float64(n); stattest.Covers(got, truths[i]) {
+				if width[i] += (got.Interval.High - got.Interval.Low) / float64(n); plugintest.Covers(got, truths[i]) {
 					covered[i]++
 				} else if got.Exact {
 					t.Fatalf("%s: exactly %v, but the truth is %v", sql, got.Rows, truths[i])

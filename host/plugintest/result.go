@@ -20,3 +20,8 @@ func Detail(t testing.TB, result framework.Result, name string) float64 {
 	check(t, err)
 	return number
 }
+
+// Covers reports whether a result has an interval that holds the truth.
+func Covers(r framework.Result, truth float64) bool {
+	return r.Interval != nil && r.Interval.Low <= truth && truth <= r.Interval.High
+}
