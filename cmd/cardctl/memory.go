@@ -27,8 +27,12 @@ func (a *app) addMemoryFlag(cmd *cobra.Command) {
 // limitGarbage makes the collector run before the process outgrows --memory, with
 // an allowance for what the process needs whatever its data.
 func (a *app) limitGarbage() {
-	const allowance = 48 << 20
-	if os.Getenv("GOMEMLIMIT") == "" {
-		debug.SetMemoryLimit(cmp.Or(a.memory, host.DefaultMemory()) + allowance)
+	const allowance, small = 48 << 20, 512 << 20
+	if os.Getenv("GOMEMLIMIT") != "" || os.Getenv("GOGC") != "" {
+		return
+	}
+	limit := cmp.Or(a.memory, host.DefaultMemory())
+	if debug.SetMemoryLimit(limit + allowance); limit <= small {
+		debug.SetGCPercent(-1) // chunks pass through a small heap, so it would run all the time
 	}
 }

@@ -2,6 +2,7 @@ package local
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"strconv"
 	"strings"
@@ -69,6 +70,8 @@ func (c *census) add(key []*column.Vector, degrees []int64) error {
 	return c.keys.Add(t)
 }
 
+var zeros [blockKeys]int64
+
 // classify returns the class of each key, and counts the keys into their classes.
 func (c *census) classify(degrees []int64) []int64 {
 	// Most keys are of a few classes, which this finds without the lock.
@@ -78,7 +81,15 @@ func (c *census) classify(degrees []int64) []int64 {
 	}
 	var recent [512]recentClass
 	ports := len(c.names)
-	classes := make([]int64, len(degrees)/ports)
+	n := len(degrees) / ports
+	if n > 0 && slices.Equal(degrees[ports:], degrees[:len(degrees)-ports]) { // as in a unique column
+		class := c.class(degrees[:ports])
+		if c.grow(class, int64(n)); class == 0 {
+			return zeros[:n:n]
+		}
+		return slices.Repeat([]int64{class}, n)
+	}
+	classes := make([]int64, n)
 	for i := range classes {
 		tuple := degrees[i*ports : (i+1)*ports]
 		place := uint64(tuple[0])
@@ -86,7 +97,7 @@ func (c *census) classify(degrees []int64) []int64 {
 			place = 31*place + uint64(degree)
 		}
 		r := &recent[place%uint64(len(recent))]
-		if !slices.Equal(r.degrees, tuple) {
+		if r.keys == 0 || r.degrees[0] != tuple[0] || ports > 1 && !slices.Equal(r.degrees, tuple) {
 			c.grow(r.class, r.keys)
 			*r = recentClass{degrees: tuple, class: c.class(tuple)}
 		}
@@ -186,12 +197,8 @@ func (c *counting) count(ctx context.Context) error {
 		return c.countRows(ctx)
 	}
 	c.census.keys = c.space.NewTable(column.Schema{})
-	least, width, err := c.denseRange(ctx)
-	switch {
-	case err != nil:
-	case width > 0:
-		err = c.countDense(ctx, least, width)
-	default:
+	err := c.countNarrow(ctx)
+	if errors.Is(err, errSparse) {
 		err = c.countHashed(ctx)
 	}
 	if f := c.census.form; err == nil && f.nullIsKey && slices.Max(c.census.nulls) > 0 {

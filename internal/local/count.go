@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/binary"
 	"iter"
+	"math"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -37,18 +38,20 @@ type counting struct {
 	share  int
 }
 
-// inputs calls a worker with the keys and the weights of every piece of every port.
-func (c *counting) inputs(ctx context.Context, worker func(iter.Seq[input]) error) error {
+// inputs calls a worker with the keys and the weights of every port: of at most that
+// many of its pieces, from the first to the last.
+func (c *counting) inputs(ctx context.Context, pieces int, worker func(iter.Seq[input]) error) error {
 	starts := []int{0}
 	for i, p := range c.ports {
-		starts = append(starts, starts[i]+p.pieces())
+		starts = append(starts, starts[i]+min(p.pieces(), pieces))
 	}
 	return c.crew.run(ctx, starts[len(c.ports)], func(items iter.Seq[int]) error {
 		var failure error
 		err := worker(func(yield func(input) bool) {
 			for i := range items {
 				port, _ := slices.BinarySearch(starts[1:], i+1)
-				v, key, err := openKey(ctx, c.ports[port], i-starts[port], c.specs[port].Key)
+				piece := (i - starts[port]) * (c.ports[port].pieces() - 1) / max(1, starts[port+1]-starts[port]-1)
+				v, key, err := openKey(ctx, c.ports[port], piece, c.specs[port].Key)
 				if failure = err; err != nil || !yield(input{port: port, key: key, weights: v.weights()}) {
 					return
 				}
@@ -82,7 +85,7 @@ func (c *counting) countHashed(ctx context.Context) (err error) {
 	defer func() { err = cmp.Or(err, parts.Close()) }()
 	var mu sync.Mutex
 	var all *counter
-	err = c.inputs(ctx, func(inputs iter.Seq[input]) error {
+	err = c.inputs(ctx, math.MaxInt, func(inputs iter.Seq[input]) error {
 		own := c.newCounter(min(c.share/2, cachedBytes))
 		own.start(parts, 0)
 		for in := range inputs {

@@ -2,6 +2,7 @@ package local
 
 import (
 	"context"
+	"iter"
 	"math"
 	"slices"
 	"sync"
@@ -68,19 +69,30 @@ func (e *Engine) draw(ctx context.Context, req framework.Draw) (sample framework
 	return sample, err
 }
 
-func (d *drawing) blocks() int {
-	if d.rows != nil {
-		return d.rows.pieces()
+// eachBlock calls work for every block, whose memory it may use again afterwards.
+func (d *drawing) eachBlock(ctx context.Context, work func(i int, b block) error) error {
+	if d.rows == nil {
+		return d.crew.each(ctx, d.census.keys.Chunks(), func(i int) error {
+			b, err := d.census.block(ctx, i)
+			if err != nil {
+				return err
+			}
+			return work(i, b)
+		})
 	}
-	return d.census.keys.Chunks()
-}
-
-func (d *drawing) block(ctx context.Context, i int) (block, error) {
-	if d.rows != nil {
-		_, identities, err := openKey(ctx, d.rows, i, nil)
-		return block{key: identities}, err
-	}
-	return d.census.block(ctx, i)
+	return d.crew.run(ctx, d.rows.pieces(), func(pieces iter.Seq[int]) error {
+		var scratch []int64
+		for i := range pieces {
+			v, err := d.rows.open(ctx, i, nil)
+			if err == nil {
+				err = work(i, block{key: []*column.Vector{v.units.identitiesIn(&scratch, v.from)}})
+			}
+			if err != nil {
+				return err
+			}
+		}
+		return nil
+	})
 }
 
 func (d *drawing) setRules() {
@@ -135,11 +147,7 @@ func (d *drawing) findSkipped(ctx context.Context) error {
 				prepare(&selections[class], class)
 			}
 		}
-		return d.crew.each(ctx, d.blocks(), func(i int) error {
-			b, err := d.block(ctx, i)
-			if err != nil {
-				return err
-			}
+		return d.eachBlock(ctx, func(_ int, b block) error {
 			items := d.forSkipping(b, column.FullBitmap(b.key[0].Len()).Rows())
 			mu.Lock()
 			defer mu.Unlock()
@@ -173,11 +181,7 @@ func (d *drawing) choose(ctx context.Context) (kept []ranked, threshold float64,
 		best.keepFirst(int64(min(d.req.Top, math.MaxInt32)) + 1)
 	}
 	var mu sync.Mutex
-	err = d.crew.each(ctx, d.blocks(), func(i int) error {
-		b, err := d.block(ctx, i)
-		if err != nil {
-			return err
-		}
+	err = d.eachBlock(ctx, func(i int, b block) error {
 		rows := d.passing(b, math.Float64frombits(^best.bar.Load()))
 		if d.skips() {
 			skipped := column.NewBitmap(b.key[0].Len())
@@ -195,6 +199,9 @@ func (d *drawing) choose(ctx context.Context) (kept []ranked, threshold float64,
 			item := ranked{hash: hashes[j], id: tieBreaker(b.key, row), piece: int32(i), unit: row}
 			if d.req.Top > 0 {
 				item.hash, item.id = descending(d.rules[b.classOf(row)].P/keys.Unit(item.hash)), item.id+item.hash
+			}
+			if d.rows != nil {
+				item.id = uint64(b.key[0].Ints[row])
 			}
 			if best.admits(item.hash) {
 				best.offer(item)
@@ -243,19 +250,15 @@ func (d *drawing) passing(b block, priority float64) []int32 {
 }
 
 // gatherKeys returns the kept keys in ascending order of hash, as a block, with the
-// hashes. It puts kept in the same order.
+// hashes.
 func (d *drawing) gatherKeys(ctx context.Context, kept []ranked) (block, []uint64, error) {
 	types := append(slices.Clone(d.census.form.types), column.Int.Type())
-	vectors, err := d.gather(ctx, kept, d.blocks(), types, func(i int, items []ranked) ([]*column.Vector, error) {
-		b, err := d.block(ctx, i)
+	vectors, err := d.gather(ctx, kept, d.census.keys.Chunks(), types, func(i int, items []ranked) ([]*column.Vector, error) {
+		t, err := d.census.keys.Read(ctx, i, i+1, nil)
 		if err != nil {
 			return nil, err
 		}
-		classes := &column.Vector{Type: column.Int.Type(), Ints: make([]int64, len(items))}
-		for j, item := range items {
-			classes.Ints[j] = b.classOf(item.unit)
-		}
-		return append(takeAll(b.key, unitsOf(items)), classes), nil
+		return takeAll(t.Columns, unitsOf(items)), nil
 	})
 	if err != nil {
 		return block{}, nil, err
@@ -263,14 +266,12 @@ func (d *drawing) gatherKeys(ctx context.Context, kept []ranked) (block, []uint6
 	last := len(vectors) - 1
 	hashes := keys.Hash(d.req.KeySalt, vectors[:last]...)
 	if d.req.Top > 0 {
-		order, was := make([]ranked, len(kept)), slices.Clone(kept)
+		order := make([]ranked, len(kept))
 		for i, hash := range hashes {
 			order[i] = ranked{hash: hash, id: tieBreaker(vectors[:last], int32(i)), unit: int32(i)}
 		}
 		slices.SortFunc(order, ranked.compare)
-		for i, item := range order {
-			kept[i], hashes[i] = was[item.unit], item.hash
-		}
+		slices.Sort(hashes)
 		for c, v := range takeAll(vectors, unitsOf(order)) {
 			vectors[c] = v.Compact()
 		}
@@ -300,17 +301,21 @@ func (d *drawing) sampleKeys(ctx context.Context, kept []ranked) (framework.Samp
 }
 
 // sampleRows is sampleKeys for rows that are their own keys.
-func (d *drawing) sampleRows(ctx context.Context, kept []ranked) (framework.Sample, error) {
-	b, hashes, err := d.gatherKeys(ctx, kept)
-	if err != nil {
-		return framework.Sample{}, err
+func (d *drawing) sampleRows(ctx context.Context, kept []ranked) (_ framework.Sample, err error) {
+	hashes := keys.Hash(d.req.KeySalt, identitiesOf(kept))
+	for i, hash := range hashes {
+		kept[i].hash = hash
+	}
+	if d.req.Top > 0 {
+		slices.SortFunc(kept, ranked.compare)
+		slices.Sort(hashes)
 	}
 	rows := framework.Rows{Degrees: slices.Repeat([]int64{1}, len(kept)), Starts: make([]int32, len(kept)+1)}
 	if len(kept) > 0 && d.rules[0].Rows == 0 {
 		kept = nil
 	}
 	for i := range kept {
-		kept[i].id, rows.Starts[i+1] = uint64(b.key[0].Ints[i]), int32(i+1)
+		rows.Starts[i+1] = int32(i + 1)
 	}
 	rows.IDs, rows.Data, err = d.gatherRows(ctx, d.req.Ports[0], d.rows, kept)
 	return framework.Sample{Hashes: hashes, Ports: []framework.Rows{rows}}, err

@@ -236,7 +236,7 @@ func (l *lookup) offer(ctx context.Context, v *view, piece int32, h *hits, selec
 	if err != nil {
 		return err
 	}
-	identities := rows.identities(v.from)
+	identities := rows.identitiesIn(&h.words, v.from)
 	hashes := keys.Hash(l.salt, identities)
 	hitOf := func(row int) int {
 		if unitOf == nil {

@@ -102,6 +102,14 @@ func unitsOf(items []ranked) []int32 {
 	return units
 }
 
+func identitiesOf(rows []ranked) *column.Vector {
+	ids := &column.Vector{Type: column.Int.Type(), Ints: make([]int64, len(rows))}
+	for i, row := range rows {
+		ids.Ints[i] = int64(row.id)
+	}
+	return ids
+}
+
 func takeAll(vectors []*column.Vector, rows []int32) []*column.Vector {
 	taken := make([]*column.Vector, len(vectors))
 	for i, v := range vectors {
@@ -152,11 +160,7 @@ func (v *view) list(ctx context.Context, rows []ranked) (listing, error) {
 	if err != nil {
 		return all, err
 	}
-	ids := &column.Vector{Type: column.Int.Type(), Ints: make([]int64, len(rows))}
-	for i, row := range rows {
-		ids.Ints[i] = int64(row.id)
-	}
-	enc := keys.Lookup(false, []*column.Vector{ids}, []*column.Vector{all.identities(v.from)})
+	enc := keys.Lookup(false, []*column.Vector{identitiesOf(rows)}, []*column.Vector{all.identities(v.from)})
 	index, picked := keys.Group(enc.IDs[1], enc.Keys), make([]int32, len(rows))
 	for i, id := range enc.IDs[0] {
 		picked[i] = index.Of(id)[0]

@@ -113,13 +113,19 @@ func (l listing) take(picked []int32) listing {
 // offset by a hash of its table's name, so that tables sample independently.
 // For a join it is the hash of its relations' identities.
 func (l listing) identities(from []query.Relation) *column.Vector {
+	return l.identitiesIn(new([]int64), from)
+}
+
+// identitiesIn is identities in the memory of scratch.
+func (l listing) identitiesIn(scratch *[]int64, from []query.Relation) *column.Vector {
 	var parts []*column.Vector
 	for rel, t := range l.relations {
 		if t == nil || from[rel].Join == query.Mark {
 			continue
 		}
 		first := int64(keys.Derive(0, "row", from[rel].Table)) + l.first
-		ids := &column.Vector{Type: column.Int.Type(), Ints: make([]int64, l.n)}
+		ids := &column.Vector{Type: column.Int.Type(), Ints: resize(scratch, l.n)}
+		scratch = new([]int64)
 		if l.whole {
 			for i := range ids.Ints {
 				ids.Ints[i] = first + int64(i)

@@ -4,20 +4,23 @@ import (
 	"encoding/binary"
 	"hash/maphash"
 	"math/bits"
+	"slices"
 	"strings"
+	"sync"
 
 	"github.com/cardctl/cardctl/framework/column"
 )
 
-// Dictionary numbers strings in order of first use. The zero value is empty.
+// Dictionary numbers strings in order of first use.
 //
 // It is an open-addressed table over one buffer, because a Go map allocates
 // for each new key and gives the collector a pointer to follow.
 type Dictionary struct {
 	slots []slot
 	count uint32
-	text  strings.Builder // for each string its length, in four bytes, and itself
-	touch byte            // keeps the loads in translate alive
+	added int    // the calls of Add
+	text  []byte // for each string its length, in four bytes, and itself
+	touch byte   // keeps the loads in translate alive
 }
 
 type slot struct {
@@ -27,15 +30,46 @@ type slot struct {
 
 var hashSeed = maphash.MakeSeed()
 
-// Code returns the number of b, and adds b if it is new.
-func (d *Dictionary) Code(b []byte) uint32 {
+// Add returns a code for b. While the strings repeat, equal ones get one code. If
+// the first few hardly do, looking for them is not worth its time, and from then on
+// each gets a new code.
+func (d *Dictionary) Add(b []byte) uint32 {
+	const trial = 2048
+	if d.added == trial && d.count > trial-trial/32 {
+		d.text, d.count = append(binary.LittleEndian.AppendUint32(d.text, uint32(len(b))), b...), d.count+1
+		return d.count - 1
+	}
+	d.added++
 	d.reserve(1)
 	s, found := find(d, uint32(maphash.Bytes(hashSeed, b)>>32), b)
 	if !found {
-		d.add(s, len(b))
-		d.text.Write(b)
+		add(d, s, b)
 	}
 	return s.code
+}
+
+var dictionaries = sync.Pool{New: func() any { return new(Dictionary) }}
+
+// NewDictionary returns an empty dictionary, which [Dictionary.Finish] takes back.
+func NewDictionary() *Dictionary { return dictionaries.Get().(*Dictionary) }
+
+// Finish lists the strings by code, and ends the use of d. The list has at least
+// one, for the code that NULL rows hold.
+func (d *Dictionary) Finish() []string {
+	var text strings.Builder
+	text.Grow(len(d.text) - 4*int(d.count))
+	out, at := make([]string, max(1, d.count)), 0
+	for i := range d.count {
+		start, b := text.Len(), d.bytesAt(at+4)
+		text.Write(b)
+		out[i], at = text.String()[start:], at+4+len(b)
+	}
+	if len(d.slots) <= 1<<16 && cap(d.text) <= 4<<20 {
+		clear(d.slots)
+		*d = Dictionary{slots: d.slots, text: d.text[:0]}
+		dictionaries.Put(d)
+	}
+	return out
 }
 
 // find returns the slot that holds key, or the free one that should.
@@ -45,25 +79,24 @@ func find[T string | []byte](d *Dictionary, tag uint32, key T) (s *slot, found b
 			s.tag = tag
 			return s, false
 		}
-		if s.tag == tag && d.stringAt(s.at) == string(key) {
+		if s.tag == tag && string(d.bytesAt(s.at)) == string(key) {
 			return s, true
 		}
 	}
 }
 
-func (d *Dictionary) stringAt(at int) string {
-	text := d.text.String()
-	return text[at : at+int(binary.LittleEndian.Uint32([]byte(text[at-4:at])))]
+func (d *Dictionary) bytesAt(at int) []byte {
+	return d.text[at : at+int(binary.LittleEndian.Uint32(d.text[at-4:]))]
 }
 
-// add fills a slot for the string that is written next.
-func (d *Dictionary) add(s *slot, size int) {
-	var header [4]byte
-	binary.LittleEndian.PutUint32(header[:], uint32(size))
-	d.text.Grow(len(header) + size) // doubles, where Write alone would grow by a quarter
-	d.text.Write(header[:])
-	s.code, s.at = d.count, d.text.Len()
-	d.count++
+// add fills a free slot.
+func add[T string | []byte](d *Dictionary, s *slot, key T) {
+	if need := 4 + len(key); cap(d.text)-len(d.text) < need {
+		d.text = slices.Grow(d.text, len(d.text)+need) // doubles, where append would grow by a quarter
+	}
+	d.text = binary.LittleEndian.AppendUint32(d.text, uint32(len(key)))
+	s.code, s.at = d.count, len(d.text)
+	d.text, d.count = append(d.text, key...), d.count+1
 }
 
 // home takes a slot from the top bits of a tag, so that growing the table
@@ -110,7 +143,7 @@ func (d *Dictionary) translate(codes []uint32, keys []string) []uint32 {
 		for i := range batch {
 			places[i] = d.slots[d.home(tags[i])].at
 		}
-		text, touch := d.text.String(), d.touch
+		text, touch := d.text, d.touch
 		for _, at := range places[:len(batch)] {
 			if at > 0 {
 				touch += text[at-1]
@@ -119,25 +152,13 @@ func (d *Dictionary) translate(codes []uint32, keys []string) []uint32 {
 		for i, key := range batch {
 			s, found := find(d, tags[i], key)
 			if !found {
-				d.add(s, len(key))
-				d.text.WriteString(key)
+				add(d, s, key)
 			}
 			codes = append(codes, s.code)
 		}
 		keys, d.touch = keys[len(batch):], touch
 	}
 	return codes
-}
-
-// Strings lists the strings by code. It has at least one, for the code that
-// NULL rows hold.
-func (d *Dictionary) Strings() []string {
-	out, at := make([]string, max(1, d.count)), 0
-	for i := range d.count {
-		out[i] = d.stringAt(at + 4)
-		at += 4 + len(out[i])
-	}
-	return out
 }
 
 // Concat is [column.Concat] for the chunks of a whole table, whose dictionaries
@@ -152,7 +173,7 @@ func Concat(t column.Type, chunks []*column.Vector) *column.Vector {
 	}
 	out := &column.Vector{Type: t, Codes: make([]uint32, rows)}
 	var (
-		dict  Dictionary
+		dict  = NewDictionary()
 		codes []uint32
 		start int
 	)
@@ -169,6 +190,6 @@ func Concat(t column.Type, chunks []*column.Vector) *column.Vector {
 		}
 		start += v.Len()
 	}
-	out.Dict = dict.Strings()
+	out.Dict = dict.Finish()
 	return out
 }

@@ -237,7 +237,9 @@ func Typed(v *column.Vector) Evidence {
 	if v.Type.Kind == column.Int || v.Type.Kind == column.Decimal {
 		var largest int64
 		for _, n := range v.Ints {
-			largest = max(largest, n, ^n)
+			if n ^= n >> 63; n > largest {
+				largest = n
+			}
 		}
 		for largest /= powers[v.Type.Scale]; largest > 0; largest /= 10 {
 			e.extents[0].whole++

@@ -167,14 +167,14 @@ func parseTimes(cells token.Cells) (*column.Vector, Evidence) {
 
 func parseText(cells token.Cells) *column.Vector {
 	v := &column.Vector{Type: column.Text.Type(), Codes: make([]uint32, len(cells.Spans))}
-	var dict Dictionary
+	dict := NewDictionary()
 	for row, span := range cells.Spans {
 		if span.Null() {
 			setNull(v, row, len(cells.Spans))
 		} else {
-			v.Codes[row] = dict.Code(cells.Data[span.Lo:span.Hi])
+			v.Codes[row] = dict.Add(cells.Data[span.Lo:span.Hi])
 		}
 	}
-	v.Dict = dict.Strings()
+	v.Dict = dict.Finish()
 	return v
 }

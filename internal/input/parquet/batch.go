@@ -9,6 +9,7 @@ import (
 	pq "github.com/parquet-go/parquet-go"
 
 	"github.com/cardctl/cardctl/framework/column"
+	"github.com/cardctl/cardctl/internal/input/infer"
 	"github.com/cardctl/cardctl/internal/input/stream"
 )
 
@@ -97,7 +98,7 @@ func (c *cursor) read(rows int) (*column.Vector, error) {
 	if c.pages == nil {
 		c.pages = c.source.Pages()
 	}
-	to := chunk{leaf: c.leaf, out: column.NewBuilder(c.raw, 0).Vector(), room: min(rows, 1<<20)}
+	to := chunk{leaf: c.leaf, out: column.NewBuilder(c.raw, min(rows, 1<<20)).Vector(), text: infer.NewDictionary()}
 	if c.rest != nil {
 		to.carry(c.rest)
 	}
@@ -127,7 +128,7 @@ func (c *chunk) carry(v *column.Vector) {
 	c.nulls = v.Nulls.Rows()
 	c.out.Ints, c.out.Floats = append(c.out.Ints, v.Ints...), append(c.out.Floats, v.Floats...)
 	for _, code := range v.Codes {
-		c.out.Codes = append(c.out.Codes, c.text.Code([]byte(v.Dict[code])))
+		c.out.Codes = append(c.out.Codes, c.text.Add([]byte(v.Dict[code])))
 	}
 }
 

@@ -3,6 +3,7 @@ package parquet
 import (
 	"encoding/binary"
 	"math"
+	"slices"
 	"strconv"
 
 	pq "github.com/parquet-go/parquet-go"
@@ -12,10 +13,9 @@ import (
 	"github.com/cardctl/cardctl/framework/column"
 )
 
-// decode replaces the content of out by the n values of a page that has no
+// decode appends to out the n values of a page that has no
 // dictionary, in the leaf's raw type.
 func (c *chunk) decode(out *column.Vector, page pq.Page, n int) {
-	out.Ints, out.Floats, out.Codes = out.Ints[:0], out.Floats[:0], out.Codes[:0]
 	switch data := page.Data(); data.Kind() {
 	case encoding.Boolean:
 		bits := data.Boolean()
@@ -27,8 +27,10 @@ func (c *chunk) decode(out *column.Vector, page pq.Page, n int) {
 		if c.unsigned {
 			mask = math.MaxUint32
 		}
-		for _, x := range data.Int32()[:n] {
-			out.Ints = append(out.Ints, int64(x)&mask)
+		values := data.Int32()[:n]
+		out.Ints = slices.Grow(out.Ints, n)[:len(out.Ints)+n]
+		for i, added := 0, out.Ints[len(out.Ints)-n:]; i < n; i++ {
+			added[i] = int64(values[i]) & mask
 		}
 	case encoding.Int64:
 		out.Ints = append(out.Ints, data.Int64()[:n]...)
@@ -60,7 +62,7 @@ func (c *chunk) decode(out *column.Vector, page pq.Page, n int) {
 func (c *chunk) decodeBytes(out *column.Vector, b []byte) {
 	switch c.raw.Kind.Layout() {
 	case column.Coded:
-		out.Codes = append(out.Codes, c.text.Code(b))
+		out.Codes = append(out.Codes, c.text.Add(b))
 	case column.Floats:
 		out.Floats = append(out.Floats, halfFloat(binary.LittleEndian.Uint16(b)))
 	case column.Ints:

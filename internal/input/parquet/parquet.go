@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
 
 	pq "github.com/parquet-go/parquet-go"
 
@@ -80,9 +81,8 @@ func nodes(c *pq.Column) int {
 type chunk struct {
 	leaf
 	out   *column.Vector
-	room  int // rows to allocate at first
 	nulls []int32
-	text  infer.Dictionary
+	text  *infer.Dictionary
 	dict  *column.Vector // the values of the file's dictionary
 	page  column.Vector  // scratch
 }
@@ -102,7 +102,11 @@ func (c *chunk) add(page pq.Page) error {
 		}
 		data := page.Data()
 		values, ids = c.dict, data.Int32()[:present]
+	case page.NumNulls() == 0:
+		c.decode(c.out, page, present)
+		return nil
 	default:
+		values.Ints, values.Floats, values.Codes = values.Ints[:0], values.Floats[:0], values.Codes[:0]
 		c.decode(values, page, present)
 	}
 	rows, levels := int(page.NumValues()), page.DefinitionLevels()
@@ -121,22 +125,19 @@ func (c *chunk) add(page pq.Page) error {
 	}
 	switch c.raw.Kind.Layout() {
 	case column.Ints:
-		c.out.Ints = spread(c.out.Ints, values.Ints, ids, levels, rows, c.room)
+		c.out.Ints = spread(c.out.Ints, values.Ints, ids, levels, rows)
 	case column.Floats:
-		c.out.Floats = spread(c.out.Floats, values.Floats, ids, levels, rows, c.room)
+		c.out.Floats = spread(c.out.Floats, values.Floats, ids, levels, rows)
 	case column.Coded:
-		c.out.Codes = spread(c.out.Codes, values.Codes, ids, levels, rows, c.room)
+		c.out.Codes = spread(c.out.Codes, values.Codes, ids, levels, rows)
 	}
 	return nil
 }
 
 // spread appends the rows of a page: its values, or those that ids picks, with
 // a gap wherever the level is 0.
-func spread[T int64 | float64 | uint32](out, values []T, ids []int32, levels []byte, rows, room int) []T {
-	if cap(out) == 0 {
-		out = make([]T, 0, room)
-	}
-	out = append(out, make([]T, rows)...)
+func spread[T int64 | float64 | uint32](out, values []T, ids []int32, levels []byte, rows int) []T {
+	out = slices.Grow(out, rows)[:len(out)+rows]
 	page := out[len(out)-rows:]
 	present := len(values)
 	if ids == nil {
@@ -163,8 +164,8 @@ func (c *chunk) vector() *column.Vector {
 			c.out.Nulls.Set(int(row))
 		}
 	}
-	if c.raw.Kind.Layout() == column.Coded {
-		c.out.Dict = c.text.Strings()
+	if dict := c.text.Finish(); c.raw.Kind.Layout() == column.Coded {
+		c.out.Dict = dict
 	}
 	return c.out
 }
