@@ -40,7 +40,7 @@ func (e *Engine) draw(ctx context.Context, req framework.Draw) (sample framework
 	if err := request.CheckDraw(req); err != nil {
 		return sample, err
 	}
-	c, release, err := e.census(ctx, req.Domain)
+	c, release, err := e.census(ctx, req.Domain, true)
 	if err != nil {
 		return sample, err
 	}
@@ -73,7 +73,7 @@ func (e *Engine) draw(ctx context.Context, req framework.Draw) (sample framework
 func (d *drawing) eachBlock(ctx context.Context, work func(i int, b block) error) error {
 	if d.rows == nil {
 		return d.crew.each(ctx, d.census.keys.Chunks(), func(i int) error {
-			b, err := d.census.block(ctx, i)
+			b, err := d.census.block(ctx, i, d.census.hashable)
 			if err != nil {
 				return err
 			}
@@ -109,7 +109,7 @@ func (d *drawing) setRules() {
 // float, or else as rare as any collision of 64 bits.
 func tieBreaker(key []*column.Vector, row int32) (id uint64) {
 	for _, v := range key {
-		if len(v.Ints) > 0 && !v.Nulls.Has(int(row)) {
+		if v.Type.Kind == column.Decimal && !v.Nulls.Has(int(row)) {
 			id = id*0x9e3779b97f4a7c15 + uint64(v.Ints[row])
 		}
 	}
@@ -254,11 +254,7 @@ func (d *drawing) passing(b block, priority float64) []int32 {
 func (d *drawing) gatherKeys(ctx context.Context, kept []ranked) (block, []uint64, error) {
 	types := append(slices.Clone(d.census.form.types), column.Int.Type())
 	vectors, err := d.gather(ctx, kept, d.census.keys.Chunks(), types, func(i int, items []ranked) ([]*column.Vector, error) {
-		t, err := d.census.keys.Read(ctx, i, i+1, nil)
-		if err != nil {
-			return nil, err
-		}
-		return takeAll(t.Columns, unitsOf(items)), nil
+		return takeStored(d.census.keys, i, d.census.columns, items)
 	})
 	if err != nil {
 		return block{}, nil, err

@@ -9,6 +9,7 @@ import (
 	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/framework/expr"
 	"github.com/cardctl/cardctl/framework/keys"
+	"github.com/cardctl/cardctl/internal/spill"
 )
 
 // gather copies out items of the given types, in order. It calls read once for each
@@ -110,6 +111,17 @@ func identitiesOf(rows []ranked) *column.Vector {
 	return ids
 }
 
+// takeStored returns the rows of a chunk that are the items' units.
+func takeStored(t *spill.Table, chunk int, columns []string, items []ranked) (vectors []*column.Vector, err error) {
+	rows, vectors := unitsOf(items), make([]*column.Vector, len(columns))
+	for c, name := range columns {
+		if vectors[c], err = t.Take(chunk, name, rows); err != nil {
+			return nil, err
+		}
+	}
+	return vectors, nil
+}
+
 func takeAll(vectors []*column.Vector, rows []int32) []*column.Vector {
 	taken := make([]*column.Vector, len(vectors))
 	for i, v := range vectors {
@@ -125,6 +137,9 @@ func (e *Engine) gatherRows(ctx context.Context, spec framework.Port, p port, ro
 		return nil, nil, err
 	}
 	vectors, err := e.gather(ctx, rows, p.pieces(), types, func(piece int, rows []ranked) ([]*column.Vector, error) {
+		if stored, ok := p.(*storedPort); ok && stored.unitsAreRows() {
+			return takeStored(stored.Data, piece, namesOf(spec.Columns), rows)
+		}
 		v, err := p.open(ctx, piece, spec.Columns)
 		if err != nil {
 			return nil, err

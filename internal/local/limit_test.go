@@ -117,6 +117,9 @@ func answers(t *testing.T, source framework.Source, tables map[string]*column.Ta
 		}
 		sample := only(source.Draw(t.Context(), draw))
 		note(fmt.Sprint("draw by class", key), sample)
+		if !slices.IsSorted(sample.Hashes) {
+			t.Errorf("the keys %v were not chosen by their hashes", key)
+		}
 		draw.Top = 40
 		note(fmt.Sprint("top", key), only(source.Draw(t.Context(), draw)))
 		if key == nil {

@@ -116,11 +116,19 @@ func (p *storedPort) typeOf(ref expr.Ref) (column.Type, bool) {
 	return column.Type{}, false
 }
 
-func (p *storedPort) open(ctx context.Context, piece int, columns []expr.Ref) (*view, error) {
-	names := []string{}
-	for _, ref := range slices.Concat(columns, expr.Refs(p.where...)) {
-		names = append(names, ref.Name)
+// unitsAreRows reports whether unit u of piece i is row u of chunk i.
+func (p *storedPort) unitsAreRows() bool { return len(p.where) == 0 && !p.sliced }
+
+func namesOf(columns []expr.Ref) []string {
+	names := make([]string, len(columns))
+	for i, ref := range columns {
+		names[i] = ref.Name
 	}
+	return names
+}
+
+func (p *storedPort) open(ctx context.Context, piece int, columns []expr.Ref) (*view, error) {
+	names := namesOf(slices.Concat(columns, expr.Refs(p.where...)))
 	slices.Sort(names)
 	chunk := piece
 	if p.sliced {

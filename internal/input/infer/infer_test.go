@@ -36,20 +36,26 @@ func TestDictionary(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
 	keys, want := []string{""}, map[string]uint32{}
 	for range 50_000 {
-		keys = append(keys, strconv.Itoa(random.IntN(30_000)))
+		keys = append(keys, strconv.Itoa(random.IntN(100_000)))
 	}
 	var single, batched Dictionary
+	var added []uint32
 	for i, code := range batched.translate(nil, keys) {
 		if _, ok := want[keys[i]]; !ok {
 			want[keys[i]] = uint32(len(want))
 		}
-		if alone := single.Code([]byte(keys[i])); code != want[keys[i]] || alone != code {
-			t.Fatalf("%q has codes %d and %d, want %d", keys[i], code, alone, want[keys[i]])
+		if added = append(added, single.Add([]byte(keys[i]))); code != want[keys[i]] {
+			t.Fatalf("%q has code %d, want %d", keys[i], code, want[keys[i]])
 		}
 	}
-	for code, key := range single.Strings() {
-		if want[key] != uint32(code) {
-			t.Fatalf("code %d lists %q", code, key)
+	// So few of the first keys repeat that Add stops looking for them.
+	listed := single.Finish()
+	for i, code := range added {
+		if listed[code] != keys[i] {
+			t.Fatalf("code %d lists %q, not %q", code, listed[code], keys[i])
 		}
+	}
+	if len(listed) <= len(want) {
+		t.Errorf("%d strings are listed, and %d differ", len(listed), len(want))
 	}
 }
