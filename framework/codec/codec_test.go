@@ -26,6 +26,7 @@ var sequences = map[string]struct {
 	"ascending": {0, func(_ *rand.Rand, i int) int64 { return int64(5 * i) }},
 	"rare flag": {0.081, func(rng *rand.Rand, _ int) int64 { return rng.Int64N(100) / 99 }},
 	"geometric": {2, func(rng *rand.Rand, _ int) int64 { return int64(rng.ExpFloat64() / math.Ln2) }},
+	"sawtooth":  {0.081, func(_ *rand.Rand, i int) int64 { return int64(1e6 * (i % 100 * 3)) }},
 	"seconds":   {math.Log2(1e5), func(rng *rand.Rand, _ int) int64 { return 1e15 + 1e6*rng.Int64N(1e5) }},
 	"few, huge": {4, func(rng *rand.Rand, _ int) int64 { return int64(rand.NewPCG(rng.Uint64N(16), 0).Uint64()) }},
 	"any":       {64, func(rng *rand.Rand, _ int) int64 { return int64(rng.Uint64()) }},

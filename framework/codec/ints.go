@@ -1,6 +1,7 @@
 package codec
 
 import (
+	"bytes"
 	"math"
 	"slices"
 
@@ -12,6 +13,7 @@ import (
 const (
 	asOffsets = iota // from the least value, in steps of their common divisor
 	asDeltas         // from the value before
+	asSwings         // likewise, for values that go both up and down
 	asRanks          // in the sorted list of distinct values
 )
 
@@ -29,8 +31,16 @@ func (w *Writer) Ints(values []int64) {
 	way, best := asOffsets, planOffsets(values)
 	parts := []offsets{best}
 	cost := best.cost
-	if deltas := planOffsets(differences(values)); deltas.cost+varintCost(values[0]) < cost {
-		way, parts, cost = asDeltas, []offsets{deltas}, deltas.cost+varintCost(values[0])
+	steps, stepWay, unit := differences(values), asDeltas, int64(0)
+	if len(steps) > 0 && slices.Min(steps) < 0 && slices.Max(steps) > 0 {
+		stepWay, unit = asSwings, 1
+		if slices.Max(values)-best.base >= 0 { // otherwise the steps have wrapped around
+			unit = int64(best.step)
+		}
+		fold(steps, unit)
+	}
+	if deltas := planOffsets(steps); deltas.cost+varintCost(values[0])+varintCost(unit) < cost {
+		way, parts, cost = stepWay, []offsets{deltas}, deltas.cost+varintCost(values[0])+varintCost(unit)
 	}
 	var distinct, rankOf []int64
 	if best.wide { // otherwise every value already has a symbol to itself
@@ -46,6 +56,9 @@ func (w *Writer) Ints(values []int64) {
 	switch way {
 	case asDeltas:
 		w.Int(values[0])
+	case asSwings:
+		w.Int(values[0])
+		w.Int(unit)
 	case asRanks:
 		w.Count(len(distinct) - 1)
 		w.Int(distinct[0])
@@ -58,7 +71,8 @@ func (w *Writer) Ints(values []int64) {
 // Ints reads what [Writer.Ints] wrote.
 func (r *Reader) Ints() []int64 {
 	n := r.Count(math.MaxInt32)
-	if r.take(n / valuesPerByte); n == 0 || r.err != nil {
+	padding := r.take(n / valuesPerByte)
+	if !r.Require(bytes.Count(padding, []byte{0}) == len(padding)) || n == 0 {
 		return nil
 	}
 	var values []int64
@@ -67,6 +81,8 @@ func (r *Reader) Ints() []int64 {
 		values = r.offsets(make([]int64, n))
 	case asDeltas:
 		values = r.sums(n)
+	case asSwings:
+		values = r.swings(n)
 	case asRanks:
 		distinct := r.sums(1 + r.Count(n-1))
 		values = r.offsets(make([]int64, n))
@@ -100,6 +116,28 @@ func (r *Reader) sums(n int) []int64 {
 	r.offsets(values[1:])
 	for i := 1; i < n; i++ {
 		values[i] += values[i-1]
+	}
+	return values
+}
+
+// fold counts steps in units, and numbers them 0, -1, 1, -2 and so on. From the
+// least step, a rare long way back would make every short one dear.
+func fold(steps []int64, unit int64) {
+	for i, step := range steps {
+		if unit > 1 {
+			step /= unit
+		}
+		steps[i] = step<<1 ^ step>>63
+	}
+}
+
+// swings reads a first value, a unit and n-1 folded steps.
+func (r *Reader) swings(n int) []int64 {
+	values := make([]int64, n)
+	values[0] = r.Int()
+	unit := r.Int()
+	for i, folded := range r.offsets(values[1:]) {
+		values[i+1] = values[i] + unit*(int64(uint64(folded)>>1)^-(folded&1))
 	}
 	return values
 }
