@@ -22,6 +22,8 @@ const (
 	modelError, smallGuess = 0.4, 0.2
 	// leastError and mostError bound the standard error of a log estimate.
 	leastError, mostError = 0.01, 1.5
+	// usualConfidence is the level at which the intervals of two roots are compared.
+	usualConfidence = 0.95
 )
 
 // answer estimates a query.
@@ -50,30 +52,10 @@ func (e *evaluator) result(f *flow) framework.Result {
 	} else if least >= most {
 		result.Method = "exact counts"
 	}
-	if len(f.weight) == 0 || d.blind && (d.vacant || total.rows == 0) {
-		result.Rows = math.Sqrt(max(1, least) * most) // with no sample, only the bounds are known
-		d.slack = math.Inf(1)
+	if f.isBlind(total) {
+		result.Rows = math.Sqrt(max(1, least) * most)
 	}
-	variance := d.noise + modelError*modelError*d.guessed*max(d.guessed, smallGuess) + leastError*leastError
-	if total.rows > 0 {
-		variance += total.variance / (total.rows * total.rows)
-	}
-	if math.IsNaN(variance) { // the estimate is so small that its square is 0
-		variance = mostError * mostError
-	}
-	z := interval.Z(e.confidence)
-	reach := math.Hypot(widening*z*min(mostError, math.Sqrt(variance)), d.slack)
-	hit := total.hit * z / 2
-	result.Interval = &framework.Interval{Low: result.Rows * math.Exp(-reach), High: most}
-	if d.vacant || total.rows == 0 {
-		// No hit in a sample allows -ln(tail) times the size of one.
-		hits := -math.Log((1 - e.confidence) / 2)
-		result.Interval.Low, hit = 0, hits*max(1, f.hit(), least, d.toHit*total.rows)
-	}
-	if !math.IsInf(reach, 1) {
-		result.Interval.High = result.Rows*math.Exp(reach) + hit
-	}
-	result.Interval.Low, result.Interval.High = math.Floor(result.Interval.Low), math.Ceil(result.Interval.High)
+	result.Interval = new(f.interval(total, result.Rows, e.confidence))
 	result.Clamp(least, max(least, most))
 	for _, n := range d.notes {
 		if n.name == "" && !result.Exact && !slices.Contains(result.Warnings, n.text) {
@@ -84,6 +66,43 @@ func (e *evaluator) result(f *flow) framework.Result {
 		result.Details = append(details(d.notes), explain(total, d, least, most)...)
 	}
 	return result
+}
+
+// clamp brings a number of rows within the flow's proven bounds.
+func (f *flow) clamp(total sum, rows float64) float64 {
+	if f.whole && !f.doubt.inexact {
+		return total.sure
+	}
+	return min(max(rows, total.sure, f.least), f.most())
+}
+
+// isBlind reports whether there is no sample, so that only the bounds are known.
+func (f *flow) isBlind(total sum) bool {
+	return len(f.weight) == 0 || f.doubt.blind && (f.doubt.vacant || total.rows == 0)
+}
+
+// interval surrounds an estimate of a flow's rows.
+func (f *flow) interval(total sum, rows, confidence float64) framework.Interval {
+	d := f.doubt
+	variance := d.noise + modelError*modelError*d.guessed*max(d.guessed, smallGuess) + leastError*leastError
+	if total.rows > 0 {
+		variance += total.variance / (total.rows * total.rows)
+	}
+	if math.IsNaN(variance) { // the estimate is so small that its square is 0
+		variance = mostError * mostError
+	}
+	z := interval.Z(confidence)
+	reach := math.Hypot(widening*z*min(mostError, math.Sqrt(variance)), d.slack)
+	if math.IsInf(reach, 1) || f.isBlind(total) {
+		return framework.Interval{High: math.Ceil(f.most())}
+	}
+	low, hit := rows*math.Exp(-reach), total.hit*z/2
+	if d.vacant || total.rows == 0 {
+		// No hit in a sample allows -ln(tail) times the size of one.
+		hits := -math.Log((1 - confidence) / 2)
+		low, hit = 0, hits*max(1, f.hit(), total.sure, f.least, d.toHit*total.rows)
+	}
+	return framework.Interval{Low: math.Floor(low), High: math.Ceil(rows*math.Exp(reach) + hit)}
 }
 
 func details(notes []note) (lines []framework.Detail) {

@@ -62,7 +62,7 @@ func (b *builder) profile(ctx context.Context) error {
 // summarize gets the histograms: fine ones for the columns that are filtered,
 // and coarse ones, to fall back on, for the others.
 func (b *builder) summarize(ctx context.Context) error {
-	const fineShare, coarseShare, bytesPerBucket, mostBuckets = 12, 64, 4, 256
+	const fineShare, coarseShare, bytesPerBucket, mostBuckets = 8, 64, 4, 256
 	var filtered, others int64
 	for _, t := range b.tables {
 		filtered, others = filtered+int64(len(t.values)), others+int64(len(t.Fields)-len(t.values))

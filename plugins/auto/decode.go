@@ -36,7 +36,7 @@ func readDomain(r *codec.Reader) *domain {
 		return d
 	}
 	classes := keys.Encode(false, stored)
-	levels := r.Bounded(classes.Keys, 0, 1000)
+	levels := r.Bounded(classes.Keys, 0, mostLevel)
 	if d.importance = make([]float64, 1+stored[0].Len()); r.Err() == nil {
 		for key, class := range classes.IDs[0] {
 			d.importance[1+key] = importanceAt(levels[class])
@@ -52,6 +52,7 @@ type storedTable struct {
 	cells    *column.Table
 	values   int // how many of the cells' first columns hold values, not ranks
 	lookedUp column.Bitmap
+	vouchers []int64 // for each row that was looked up, as levels
 	stats    map[string]*histogram.Histogram
 	ports    []storedPort
 
@@ -64,7 +65,8 @@ type storedPort struct {
 	own    *domain // if it is alone in its domain
 	number int     // otherwise the domain's
 	index  int
-	keyOf  []int64 // by rank of its cells
+	keyOf  []int64   // by rank of its cells
+	reach  []float64 // by port of the domain, if this one is looked up
 }
 
 func readTable(r *codec.Reader) *storedTable {
@@ -72,6 +74,7 @@ func readTable(r *codec.Reader) *storedTable {
 	t.values = r.Count(len(t.cells.Fields))
 	var rows int
 	t.lookedUp, rows = r.Bitmap()
+	t.vouchers = r.Bounded(t.lookedUp.Count(), 0, mostLevel)
 	r.Require(rows == t.cells.Rows && int64(rows) <= t.rows && t.size >= 0)
 	for n := r.Count(math.MaxInt32); n > 0 && r.Err() == nil; n-- {
 		name := r.Text()
@@ -90,6 +93,7 @@ func readTable(r *codec.Reader) *storedTable {
 			p.number, p.index = r.Count(math.MaxInt32), r.Count(math.MaxInt16)
 		}
 		p.keyOf = r.Ints()
+		p.reach = codec.ReadList(r, func() float64 { return shareAt(int64(r.Count(mostLevel))) })
 		return p
 	})
 	return t
@@ -150,7 +154,7 @@ func (m *model) link(ctx context.Context, name string, t *storedTable) (_ *relat
 
 func (p storedPort) link(s *sampled, d *domain, cells *column.Table) (*port, error) {
 	ranks := rankRows(columnsOf(cells, p.terms)...)
-	if p.index >= len(d.degrees) || len(p.keyOf) != ranks.count ||
+	if p.index >= len(d.degrees) || len(p.reach) > len(d.degrees) || len(p.keyOf) != ranks.count ||
 		slices.ContainsFunc(p.keyOf, func(key int64) bool { return key < 0 || key >= int64(len(d.importance)) }) {
 		return nil, codec.ErrDamaged
 	}

@@ -62,6 +62,10 @@ func (b *block) project(columns []*expr.Expr, n need) (*relation, error) {
 		}
 	}
 	t := b.arrange(root)
+	if !n.columns && !n.exists {
+		f, err := b.bestRoot(t)
+		return &relation{flow: f}, err
+	}
 	top := t.nodes[0]
 	if columns = b.onRelation(columns, top.rel); n.distinct {
 		t.markExistential(query.Reads(columns...))

@@ -24,12 +24,13 @@ func domainPart(number int) string { return "domain " + strconv.Itoa(number) }
 
 func (b *builder) encode(s *selection) ([]framework.Part, error) {
 	parts := make([]framework.Part, len(b.tables))
+	shares := b.share(s)
 	var group errgroup.Group
 	group.SetLimit(runtime.GOMAXPROCS(0))
 	for i, t := range b.tables {
 		group.Go(func() error {
 			var w codec.Writer
-			err := b.writeTable(&w, s, t)
+			err := b.writeTable(&w, s, shares, t)
 			parts[i] = framework.Part{PartInfo: framework.PartInfo{Name: tablePart(t.Name), Tables: []string{t.Name}}, Data: w.Data()}
 			return err
 		})
@@ -54,7 +55,7 @@ func (b *builder) encode(s *selection) ([]framework.Part, error) {
 	return parts, nil
 }
 
-func (b *builder) writeTable(w *codec.Writer, s *selection, t *tablePlan) (err error) {
+func (b *builder) writeTable(w *codec.Writer, s *selection, shares shares, t *tablePlan) (err error) {
 	pooled := s.tables[t]
 	if pooled.layout == nil {
 		if pooled.layout, err = newLayout(t, pooled.data, b.order[t]); err != nil {
@@ -71,12 +72,15 @@ func (b *builder) writeTable(w *codec.Writer, s *selection, t *tablePlan) (err e
 	w.Table(cells)
 	w.Count(len(t.values))
 	lookedUp := column.NewBitmap(len(rows))
+	var vouchers []int64
 	for i, row := range rows {
 		if !whole && pooled.entry[row] > s.size {
 			lookedUp.Set(i)
+			vouchers = append(vouchers, shareLevel(shares.vouchers[t][row]))
 		}
 	}
 	w.Bitmap(lookedUp, len(rows))
+	w.Ints(vouchers)
 	w.Count(len(t.Fields))
 	for i, f := range t.Fields {
 		h := histogram.Histogram(summary.Columns[i])
@@ -86,7 +90,10 @@ func (b *builder) writeTable(w *codec.Writer, s *selection, t *tablePlan) (err e
 		w.Text(f.Name)
 		h.Write(w)
 	}
-	codec.WriteList(w, t.ports, func(port *portPlan) { b.writePort(w, s, port, cells, rows) })
+	codec.WriteList(w, t.ports, func(port *portPlan) {
+		b.writePort(w, s, port, cells, rows)
+		codec.WriteList(w, shares.reach[port], func(reach float64) { w.Count(int(shareLevel(reach))) })
+	})
 	return nil
 }
 

@@ -15,6 +15,8 @@ const (
 	maxTriplePorts = 10
 	// levelsPerOctave is the precision with which an importance is stored.
 	levelsPerOctave = 2
+	// mostLevel is above any level that a build gives.
+	mostLevel = 1000
 )
 
 // keyRule returns the probability that a key of that importance is sampled at

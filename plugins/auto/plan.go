@@ -78,14 +78,30 @@ func newPlan(req framework.BuildRequest) *plan {
 		p.countAllColumns()
 	}
 	for _, d := range p.domains {
-		// The parts of a composite key may be joined singly, or with other partners.
-		for _, port := range d.ports {
-			if d.joined && len(port.terms) > 1 {
-				port.table.keep(port.terms...)
-			}
+		if d.joined && len(d.ports[0].terms) > 1 {
+			d.keepParts()
 		}
 	}
 	return p
+}
+
+// keepParts keeps the values of a composite key's parts, which may be joined singly
+// or with other partners. A part that is a domain of its own needs only its keys.
+func (d *domainPlan) keepParts() {
+	for c := range d.ports[0].terms {
+		alone := func(port *portPlan) *domainPlan {
+			if single := (key{port.table, port.terms[c : c+1]}).find(); single != nil {
+				return single.domain
+			}
+			return nil
+		}
+		first := alone(d.ports[0])
+		if first == nil || slices.ContainsFunc(d.ports, func(port *portPlan) bool { return alone(port) != first }) {
+			for _, port := range d.ports {
+				port.table.keep(port.terms[c])
+			}
+		}
+	}
 }
 
 func (p *plan) table(name string) *tablePlan {

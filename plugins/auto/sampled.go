@@ -113,7 +113,7 @@ func newPort(of *sampled, terms []string, d *domain, ids []int32, degree []int64
 }
 
 // witnesses says how far a key's sampled rows speak for its others. A row that
-// was sampled for certain, or only looked up, speaks for none.
+// was certain to be sampled speaks for none.
 type witnesses struct {
 	count float32 // their effective number
 	scale float32 // from a sum weighted by sampled.unseen to one over that number of rows

@@ -75,6 +75,7 @@ func (w *walks) choose(n *node, equalities []*expr.Expr) (shares []float64, err 
 	}
 	selves := w.selves(n, all.own)
 	shares, steps := make([]float64, w.Len()), make([]step, w.Len())
+	assumed := make([]float64, w.Len()) // the rows that each step stands for
 	for i, self := range selves {
 		var itself float64 // the share of the walk's partners that is its own row
 		if self >= 0 {
@@ -93,12 +94,22 @@ func (w *walks) choose(n *node, equalities []*expr.Expr) (shares []float64, err 
 		picked, u := self, coin(n.salt+uint64(n.rel)<<32, int32(i))
 		if narrowed.mass(i, self) > 0 && (shares[i] == 0 || coin(n.salt+7, int32(i))*shares[i] < others) {
 			picked = narrowed.pick(i, self, u)
+			if y := n.passed.entries[picked].y; from == all.own {
+				assumed[i] = (1 - itself) * n.partners(all.own.ids[1][i], y) * from.masses[picked] / from.mass(i, self) / y
+			}
 		}
 		if steps[i] = (step{-1, -1}); picked >= 0 {
 			steps[i] = step{n.passed.entries[picked].at, n.passed.entries[picked].row}
 		}
 	}
 	w.steps[n.rel] = steps
+	if factors := w.discountKin(n, assumed); len(equalities) == 0 {
+		w.reweigh(factors)
+	} else {
+		for i, f := range factors {
+			shares[i] *= f
+		}
+	}
 	return shares, nil
 }
 

@@ -122,8 +122,8 @@ func (w *walks) keep(factors []float64, chance float64) {
 	w.flow.doubt.noise += max(0, 1-after/before) / max(1, hits)
 }
 
-// anyCounts reports whether a walk with a factor above 0 adds to the estimate. One
-// from a row that was kept only to be looked up has no weight.
+// anyCounts reports whether a walk with a factor above 0 adds to the estimate. A row
+// that was looked up from two joins away has no weight.
 func (w *walks) anyCounts(factors []float64) bool {
 	for i, f := range factors {
 		if f > 0 && w.flow.weight[w.flow.entries[i].row] > 0 {

@@ -4,8 +4,8 @@ package auto
 const rakingRounds = 2
 
 // weigh gives each row the inverse of its chance to be sampled: by itself, or
-// with its key in any of its ports. A row that was only looked up stands for no
-// other, and weighs nothing.
+// with its key in any of its ports. share.go has the weights of tables that are
+// looked up.
 func (t *storedTable) weigh(s *sampled) {
 	missed := make([]float64, t.cells.Rows)
 	if !s.whole {
@@ -14,15 +14,19 @@ func (t *storedTable) weigh(s *sampled) {
 		}
 		for _, p := range s.ports {
 			for row, key := range p.ids {
-				chance, rows := keyRule(t.size, p.domain.importance[key])
-				missed[row] *= 1 - chance*min(1, rows/float64(max(1, p.degree[key])))
+				route := routeOf(t.size, p.domain.importance[key], p.degree[key])
+				missed[row] *= 1 - route.key*route.row
 			}
 		}
 	}
 	weights := make([]float64, len(missed))
+	vouchers := t.vouchers
 	for row, miss := range missed {
-		if !t.lookedUp.Has(row) {
-			weights[row] = 1 / max(1-miss, 1/s.total)
+		expected := t.expectedVouchers(s, row)
+		weights[row] = 1 / max(1-miss/(1+expected), 1/s.total)
+		if t.lookedUp.Has(row) {
+			weights[row] *= shareAt(vouchers[0]) / (1 + expected)
+			vouchers = vouchers[1:]
 		}
 	}
 	calibrate(weights, make([]int32, len(weights)), []float64{s.total})
