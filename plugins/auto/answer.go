@@ -96,7 +96,11 @@ func (f *flow) interval(total sum, rows, confidence float64) framework.Interval 
 	if math.IsInf(reach, 1) || f.isBlind(total) {
 		return framework.Interval{High: math.Ceil(f.most())}
 	}
+	// The partners' noise can exceed mostError, if the answer is far less than one of them would give.
 	low, hit := rows*math.Exp(-reach), total.hit*z/2
+	if partner := d.noise * total.rows; partner > hit && !math.IsInf(partner, 1) {
+		hit = partner
+	}
 	if d.vacant || total.rows == 0 {
 		// No hit in a sample allows -ln(tail) times the size of one.
 		hits := -math.Log((1 - confidence) / 2)

@@ -170,9 +170,11 @@ func (b *block) start(n *node) (flow, error) {
 		f.scale(s.guess)
 	}
 	f.least = least
-	if n.parent == nil && r.stored && !r.whole && !vacant {
-		err = f.setAnchor(r, s)
-		f.heedHistograms(r, s)
+	if r.stored && !r.whole && !vacant {
+		if n.parent == nil {
+			err = f.setAnchor(r, s)
+		}
+		b.temper(&f, r, s)
 	}
 	return f, err
 }
@@ -213,27 +215,6 @@ func (f *flow) setAnchor(r *relation, s *selected) error {
 		f.anchor.add(r.sampled, int32(row))
 	}
 	return err
-}
-
-// heedHistograms moves an estimate that rests on a few rows toward what the
-// histograms suggest, if that is less. A rare combination that happens to have
-// been sampled would otherwise count for the full weight of its row.
-func (f *flow) heedHistograms(r *relation, s *selected) {
-	const fewRows = 8
-	if len(f.entries) == 0 || len(f.entries) > fewRows || f.anchor == nil || f.doubt.inexact {
-		return
-	}
-	total := f.sum()
-	spread := 2.0 // the variance of the log of the histograms' error
-	if s.only || f.anchor.total < total.rows/2 {
-		spread = 0.3 // one histogram says so, with no need of independence
-	}
-	if ratio := max(total.sure, s.independent(r)*r.total) / total.rows; ratio < 1 {
-		for i := range f.entries {
-			f.entries[i].y = math.Pow(ratio, 1/(1+spread*float64(len(f.entries))))
-		}
-		f.doubt.inexact = true
-	}
 }
 
 // keyFilters picks a node's filters that read nothing but a port's columns, so
