@@ -47,7 +47,7 @@ func (e *evaluator) result(f *flow) framework.Result {
 	total, d := f.sum(), f.doubt
 	least, most := max(total.sure, f.least), f.most()
 	result := framework.Result{Rows: min(max(total.rows, least), most), Method: "weighted sample of " + f.name}
-	if f.whole && !d.inexact {
+	if f.complete() && !d.inexact {
 		least, most, result.Method = total.sure, total.sure, "whole tables"
 	} else if least >= most {
 		result.Method = "exact counts"
@@ -70,7 +70,7 @@ func (e *evaluator) result(f *flow) framework.Result {
 
 // clamp brings a number of rows within the flow's proven bounds.
 func (f *flow) clamp(total sum, rows float64) float64 {
-	if f.whole && !f.doubt.inexact {
+	if f.complete() && !f.doubt.inexact {
 		return total.sure
 	}
 	return min(max(rows, total.sure, f.least), f.most())

@@ -182,7 +182,7 @@ func TestWhatWasNotPreparedIsNamedAndCovered(t *testing.T) {
 	}
 }
 
-// Rows that were only looked up weigh nothing, so what is certain can exceed the
+// A row that was looked up can weigh less than 1, so what is certain can exceed the
 // weighted sum. The interval must then start from there, and not close on it.
 func TestAnEstimateThatIsNotExactHasAnInterval(t *testing.T) {
 	db := forum(t)

@@ -152,7 +152,7 @@ func (b *block) cross(f *flow, child *node, exists bool) (err error) {
 	if exists {
 		rows, least, most = min(1, rows), min(1, least), min(1, most)
 	}
-	d.inexact = least < most && (d.inexact || !c.whole)
+	d.inexact = least < most && (d.inexact || !c.complete())
 	for i := range f.entries {
 		f.entries[i].y *= rows
 		f.entries[i].sure *= least

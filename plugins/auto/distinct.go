@@ -34,12 +34,12 @@ func (b *block) distinct(n need) (*relation, error) {
 	if p.byBucket == nil && !g.whole {
 		r.rows = p.of.total // the number of keys is itself an estimate
 	}
-	r.limit = rows.most()
+	r.limit, r.narrowed = rows.most(), rows.narrowed
 	b.apply(&r.flow, &edge{own: g.port, message: m, join: query.Semi, equal: expr.Same})
 	if m.uniform && p.byBucket != nil {
 		r.least = r.most()
 	}
-	if passing := float64(max(1, len(rows.entries))); !m.uniform && !rows.whole {
+	if passing := float64(max(1, len(rows.entries))); !m.uniform && !rows.complete() {
 		r.doubt.noise += 4 / (passing * passing) // a handful of rows cannot show how they cluster
 	}
 	for _, child := range onKey {

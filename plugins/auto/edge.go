@@ -32,10 +32,19 @@ type slot struct {
 // apply multiplies each entry by its key's factor.
 func (b *block) apply(f *flow, e *edge) {
 	peak := e.peak()
+	f.narrowed = f.narrowed || !f.whole && e.narrows()
 	if !e.isSettled() || !f.lookUp(e) {
 		b.model(f, e, peak)
 	}
 	f.peak, f.limit, f.least = f.peak*peak, f.limit*peak, 0
+}
+
+// narrows reports whether only sampled rows of the flow can pass. So it is when a
+// whole table has looked them all up.
+func (e *edge) narrows() bool {
+	m := e.message
+	return m.complete && e.equal == expr.Eq && (e.join == query.Inner || e.join == query.Semi) &&
+		e.own.totals != nil && m.port.totals != nil && m.port.findsAllIn(e.own)
 }
 
 // peak bounds the edge's factors.
@@ -64,7 +73,7 @@ func (e *edge) peak() float64 {
 func (e *edge) isSettled() bool {
 	m := e.message
 	return e.equal == expr.Eq && (e.join == query.Inner || e.join != query.Left && !m.doubt.inexact) &&
-		(m.uniform || e.own.findsAllIn(m.port))
+		(m.uniform || m.complete || e.own.findsAllIn(m.port))
 }
 
 // lookUp applies a settled edge. It changes nothing, and reports false, if no
@@ -128,7 +137,7 @@ func (b *block) model(f *flow, e *edge, peak float64) {
 		}
 	}
 	f.doubt.add(d)
-	if len(kept) == 0 && f.most()*peak > 0 && (f.doubt.inexact || !f.whole) && !f.dangling.mayPass() {
+	if len(kept) == 0 && f.most()*peak > 0 && (f.doubt.inexact || !f.complete()) && !f.dangling.mayPass() {
 		f.soften(e.independent())
 	} else {
 		f.entries = kept
@@ -265,7 +274,7 @@ func (m *message) anySure() bool {
 // join it adds to what count has set.
 func (e *edge) test() doubt {
 	m, tilt := e.message, 1.0
-	if !m.uniform && !m.port.of.whole && e.equal != expr.Same { // a port's own groups have nothing to tilt toward
+	if !m.uniform && !m.complete && e.equal != expr.Same { // a port's own groups have nothing to tilt toward
 		tilt = e.tilt(m.passPrior(), 1, func(key int32) (value, rows float64) {
 			return float64(m.tallies[key].hits), m.census.class(key).seen
 		})

@@ -148,7 +148,7 @@ func (b *block) start(n *node) (flow, error) {
 		f.rows -= float64(r.Len() - passing.Count())
 		f.bound(s)
 	}
-	vacant := passing.Count() == 0 && f.most() > 0 && (!r.whole || f.doubt.inexact && !r.stored)
+	vacant := passing.Count() == 0 && f.most() > 0 && (!r.complete() || f.doubt.inexact && !r.stored)
 	if vacant {
 		passing = column.FullBitmap(r.Len())
 	}

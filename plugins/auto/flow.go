@@ -21,6 +21,8 @@ type flow struct {
 	*sampled
 	entries []entry // ascending by row
 	doubt   doubt
+	// narrowed says that a join has ruled out every row that was not sampled.
+	narrowed bool
 	// At most rows rows of the sampled table give any result, and each at most peak.
 	rows, peak float64
 	limit      float64 // if not 0, another bound on the result
@@ -72,6 +74,9 @@ func (d *doubt) add(other doubt) {
 func (d *doubt) assume(factor float64, warning string) {
 	d.add(doubt{inexact: true, slack: math.Log(factor), notes: []note{{text: warning}}})
 }
+
+// complete reports whether every row that gives any result is in the sample.
+func (f *flow) complete() bool { return f.whole || f.narrowed }
 
 // most returns a bound on the rows of the result.
 func (f *flow) most() float64 {
@@ -151,6 +156,9 @@ func (f *flow) sum() sum {
 		s.linear += f.variance[row] * y
 		s.squared += f.variance[row] * y * y
 		ys, squares = ys+y, squares+y*y
+	}
+	if f.narrowed {
+		return sum{rows: ys, hit: min(1, squares/max(1e-300, ys)), sure: total.sure}
 	}
 	all := ratio{strata[0].weighted + strata[1].weighted, strata[0].linear + strata[1].linear, strata[0].squared + strata[1].squared}
 	total.rows, total.variance = all.estimate(f.all)

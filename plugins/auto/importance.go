@@ -10,7 +10,9 @@ const (
 	// rowsPerKey is how many rows a sampled key keeps in each port, unless it is
 	// so important that it is certain to be sampled. A few rows of many keys beat
 	// all rows of few.
-	rowsPerKey = 4
+	rowsPerKey = 3
+	// lookedUpRows is the most rows that a lookup keeps of a key which is only nearly unique.
+	lookedUpRows = 8
 	// maxTriplePorts bounds the ports whose three-way joins are weighed.
 	maxTriplePorts = 10
 	// levelsPerOctave is the precision with which an importance is stored.

@@ -15,9 +15,11 @@ type message struct {
 	tallies []tally // by key
 	// uniform says that every row gives exactly one, unless its key is excluded.
 	uniform bool
-	doubt   doubt
-	peak    float64 // a bound on what one row gives
-	most    float64 // and on what all do
+	// complete says that the rows which were not sampled give nothing.
+	complete bool
+	doubt    doubt
+	peak     float64 // a bound on what one row gives
+	most     float64 // and on what all do
 
 	// What follows serves the keys that were only partly sampled.
 	entries  []entry
@@ -41,7 +43,7 @@ type tally struct {
 func (b *block) summarize(n *node, f *flow, p *port) *message {
 	m := &message{
 		port: p, census: p.census(), tallies: b.tallies.zeroed(len(p.degree)),
-		doubt: f.doubt, peak: f.peak, most: f.most(), entries: f.entries,
+		doubt: f.doubt, peak: f.peak, most: f.most(), entries: f.entries, complete: f.complete(),
 	}
 	conds, onlyNulls := b.keyFilters(n, p)
 	m.uniform = onlyNulls && n.stored && n.plain
@@ -151,7 +153,7 @@ func (m *message) known(key int32, c *class) (rows float64, ok bool) {
 	case m.uniform:
 		return c.degree, true
 	default:
-		return t.sum, c.seen == c.degree
+		return t.sum, c.seen == c.degree || m.complete
 	}
 }
 

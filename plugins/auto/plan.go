@@ -3,6 +3,7 @@ package auto
 import (
 	"cmp"
 	"maps"
+	"math"
 	"slices"
 
 	"github.com/cardctl/cardctl/framework"
@@ -70,6 +71,9 @@ func newPlan(req framework.BuildRequest) *plan {
 			p.addBlock(block)
 		}
 	}
+	for _, t := range p.tables {
+		t.shareEffort()
+	}
 	if len(req.Shapes) == 0 {
 		for _, link := range req.Links {
 			p.connect(p.keyOf(link.From), p.keyOf(link.To)).joined = true
@@ -83,6 +87,16 @@ func newPlan(req framework.BuildRequest) *plan {
 		}
 	}
 	return p
+}
+
+// shareEffort makes the keys of a table that are only counted share their rows, if
+// they are many. The rows that each one samples also serve the others.
+func (t *tablePlan) shareEffort() {
+	const fullEffortKeys = 3
+	counted := slices.DeleteFunc(slices.Clone(t.ports), func(port *portPlan) bool { return port.domain.joined })
+	for _, port := range counted {
+		port.domain.effort = min(port.domain.effort, math.Sqrt(fullEffortKeys/float64(len(counted))))
+	}
 }
 
 // keepParts keeps the values of a composite key's parts, which may be joined singly

@@ -216,7 +216,7 @@ func (b *builder) fetchLookups(ctx context.Context, p *pool) error {
 			return err
 		}
 		for _, i := range lookups {
-			fetches = append(fetches, framework.Fetch{Port: d.ports[i].source(), Keys: linked.keys, Rows: rowsPerKey})
+			fetches = append(fetches, framework.Fetch{Port: d.ports[i].source(), Keys: linked.keys, Rows: lookedUpRows})
 			tables = append(tables, d.ports[i].table)
 		}
 	}

@@ -73,7 +73,7 @@ func (o *opinion) heed(all []opinion) {
 			o.limit = most
 		}
 	}
-	if o.whole && !o.doubt.inexact {
+	if o.complete() && !o.doubt.inexact {
 		return
 	}
 	factor := math.Exp(shift / weights)

@@ -207,9 +207,10 @@ func (p *port) group() *groups {
 		case key == noKey || s.whole || b < len(p.byBucket) && found[b] >= p.byBucket[b]:
 			weights[i] = 1
 		case b < len(p.byBucket) && weight[b] > 0:
-			// Most of a bucket in hand needs little weighting.
+			// Nearly all of a bucket in hand needs little weighting.
 			seen := found[b] / p.byBucket[b]
-			weights[i] = seen + share[key]*(p.byBucket[b]-seen*found[b])/weight[b]
+			even := seen * seen * seen * seen
+			weights[i] = even + share[key]*(p.byBucket[b]-even*found[b])/weight[b]
 			variances[i] = variance[key] * (1 - seen*seen)
 		default:
 			weights[i], variances[i] = share[key], variance[key]

@@ -83,7 +83,7 @@ func (s sharer) vouch(from, lookup *portPlan, targets keys.Index, vouchers []flo
 		if ids[row] < 0 || pooled.entry[row] > s.selected.size && !s.whole[from.table] {
 			continue
 		}
-		if s.selected.domains[from.domain].degrees[s.index[lookup]][ids[row]] > rowsPerKey {
+		if s.selected.domains[from.domain].degrees[s.index[lookup]][ids[row]] > lookedUpRows {
 			continue // only some of its rows are looked up
 		}
 		for _, target := range targets.Of(ids[row]) {
@@ -137,7 +137,7 @@ func shareAt(level int64) float64 { return importanceAt(level) * (1 << 40) }
 func (t *storedTable) expectedVouchers(s *sampled, row int) (expected float64) {
 	for i, p := range s.ports {
 		for j, reach := range t.ports[i].reach {
-			if key := p.ids[row]; key != noKey && p.degree[key] <= rowsPerKey {
+			if key := p.ids[row]; key != noKey && p.degree[key] <= lookedUpRows {
 				expected += reach * float64(p.domain.degrees[j][key])
 			}
 		}

@@ -98,7 +98,7 @@ func (b *block) groupSample(in *relation, groupOf keys.Encoding, missing []*expr
 		total = spread(rows, min(most, max(1, total)*b.combinations(missing)))
 		d.assume(unpreparedSlack, fmt.Sprintf("the build did not keep %s, so its values were taken to be evenly spread; %s", b.query.Format(", ", missing...), remedy))
 	}
-	if !in.whole || d.inexact {
+	if !in.complete() || d.inexact {
 		unseen := max(0, 1-present/max(total, 1e-300))
 		d.add(doubt{inexact: true, guessed: max(unseen, math.Log(max(1, total)/max(1, present))*2/3), noise: unseen * unseen * (1/max(1, once) + 1/max(1, twice))})
 		if rowsSum := in.sum(); rows > 0 {
