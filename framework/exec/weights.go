@@ -1,6 +1,7 @@
 package exec
 
 import (
+	"math"
 	"slices"
 
 	"github.com/cardctl/cardctl/framework/column"
@@ -83,11 +84,20 @@ func (n *node) compress(r ring, exprs []*expr.Expr) (*node, error) {
 	return out, nil
 }
 
-// groupIDs numbers the distinct rows of the vectors. With no vectors there is
-// one group.
+// groupIDs numbers the rows of the vectors that can stand for each other, which 0
+// and -0 cannot. With no vectors there is one group.
 func groupIDs(vectors []*column.Vector, rows int) (ids []int32, groups int) {
 	if len(vectors) == 0 {
 		return make([]int32, rows), 1
+	}
+	vectors = slices.Clone(vectors)
+	for i, v := range vectors {
+		if v.Type.Kind == column.Float {
+			vectors[i] = &column.Vector{Type: column.Int.Type(), Ints: make([]int64, rows), Nulls: v.Nulls}
+			for row, f := range v.Floats {
+				vectors[i].Ints[row] = int64(math.Float64bits(f))
+			}
+		}
 	}
 	enc := keys.Encode(true, vectors)
 	return enc.IDs[0], enc.Keys

@@ -19,6 +19,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"iter"
 	"math/big"
 	"slices"
 
@@ -62,11 +63,11 @@ type Executor struct {
 	Pairs int64
 }
 
-// minRoom is little beside what any process needs, and smaller pieces are slow.
-const minRoom = 1 << 20
+// MinRoom is little beside what any process needs, and smaller pieces are slow.
+const MinRoom = 1 << 20
 
 func (e Executor) start(ctx context.Context, tables Tables) run {
-	r := run{ctx: ctx, space: e.Space, tables: tables, room: cmp.Or(e.Room, max(minRoom, e.Space.Limit()/2/lanes))}
+	r := run{ctx: ctx, space: e.Space, tables: tables, room: cmp.Or(e.Room, max(MinRoom, e.Space.Limit()/2/lanes))}
 	if e.Pairs > 0 {
 		r.pairs = exec.Allow(e.Pairs)
 	}
@@ -88,37 +89,67 @@ func (e Executor) Count(ctx context.Context, q *query.Query, tables Tables) (*bi
 }
 
 // Stream yields the rows of q in batches, with the columns of
-// [query.Query.Fields]. A Window chooses the rows, but does not order them.
+// [query.Query.Fields]. A Window chooses the rows, but does not order them. Those
+// of one stored table, filtered or not, keep their order.
 func (e Executor) Stream(ctx context.Context, q *query.Query, tables Tables, yield func(*column.Table) error) error {
-	r, fields := e.start(ctx, tables), q.Fields()
-	return r.query(q, fields, func(t *column.Table) error {
-		plain, weights := project(t, fields), t.Column(exec.WeightField.Name)
-		if weights == nil {
-			return yield(plain)
+	return e.Weighted(ctx, q, tables, func(rows *column.Table, weights []int64) error {
+		if slices.Max(weights) == 1 {
+			return yield(rows)
 		}
-		return repeat(ctx, plain, weights.Ints, yield)
+		for batch := range Repeated(weights) {
+			if err := cmp.Or(ctx.Err(), yield(rows.Take(batch))); err != nil {
+				return err
+			}
+		}
+		return nil
 	})
 }
 
-// repeat yields each row as often as its weight says.
-func repeat(ctx context.Context, t *column.Table, weights []int64, yield sink) error {
+// Weighted is [Executor.Stream], in which a row stands for as many as its weight.
+// A weight stops at 2⁶³-1.
+func (e Executor) Weighted(ctx context.Context, q *query.Query, tables Tables, yield func(rows *column.Table, weights []int64) error) error {
+	fields := q.Fields()
+	return e.start(ctx, tables).query(q, fields, func(t *column.Table) error { return yield(project(t, fields), weightsOf(t)) })
+}
+
+// Repeated yields each position as often as its weight says, in batches that are
+// valid until the next.
+func Repeated(weights []int64) iter.Seq[[]int32] {
 	const batch = 1 << 16
-	var rows []int32
-	for row, w := range weights {
-		for range w {
-			if rows = append(rows, int32(row)); len(rows) < batch {
-				continue
+	return func(yield func([]int32) bool) {
+		var rows []int32
+		for row, w := range weights {
+			for range w {
+				if rows = append(rows, int32(row)); len(rows) < batch {
+					continue
+				}
+				if !yield(rows) {
+					return
+				}
+				rows = rows[:0]
 			}
-			if err := errors.Join(ctx.Err(), yield(t.Take(rows))); err != nil {
-				return err
-			}
-			rows = rows[:0]
+		}
+		if len(rows) > 0 {
+			yield(rows)
 		}
 	}
-	if len(rows) == 0 {
-		return nil
+}
+
+// Fits reports whether the executor can take all that q reads at once.
+func (e Executor) Fits(q *query.Query, tables Tables) bool {
+	return e.start(context.Background(), tables).fits(q)
+}
+
+func (r run) fits(q *query.Query) bool {
+	columns, total := query.Columns(q), int64(0)
+	for block := range q.Walk {
+		for _, from := range block.From {
+			if t := r.tables[from.Table]; t != nil {
+				total += cost(t.Rows(), t.Bytes(append([]string{}, columns[from.Table]...)))
+			}
+		}
 	}
-	return yield(t.Take(rows))
+	return total <= lanes*r.room
 }
 
 // query emits q's rows, with at least the needed columns.
@@ -170,26 +201,17 @@ func renamed(emit sink, names []string) sink {
 
 // inMemory runs q as one piece, with the room of all lanes, if it can.
 func (r run) inMemory(q *query.Query, emit sink) (done bool, err error) {
-	columns, total := query.Columns(q), int64(0)
-	for block := range q.Walk {
-		for _, from := range block.From {
-			if from.Table == "" {
-				continue
-			}
-			t := r.tables[from.Table]
-			if t == nil {
-				return false, fault.Errorf(fault.UnknownTable, "table %q is not loaded", from.Table)
-			}
-			columns[from.Table] = append([]string{}, columns[from.Table]...) // nil would mean all
-			total += cost(t.Rows(), t.Bytes(columns[from.Table]))
+	for _, name := range query.Tables(q) {
+		if r.tables[name] == nil {
+			return false, fault.Errorf(fault.UnknownTable, "table %q is not loaded", name)
 		}
 	}
-	if total > lanes*r.room {
+	if !r.fits(q) {
 		return false, nil
 	}
 	tables := exec.Tables{}
-	for name := range columns {
-		if tables[name], err = r.tables[name].Whole(r.ctx, columns[name]); err != nil {
+	for name, columns := range query.Columns(q) {
+		if tables[name], err = r.tables[name].Whole(r.ctx, append([]string{}, columns...)); err != nil { // nil would mean all
 			return false, err
 		}
 	}

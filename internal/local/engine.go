@@ -36,7 +36,7 @@ type Engine struct {
 	table    func(ctx context.Context, name string) (Table, error)
 	crew     crew
 	censuses cache[*census]
-	joins    cache[*joinPort]
+	joins    cache[cachedPort]
 }
 
 var _ framework.Source = (*Engine)(nil)

@@ -42,6 +42,8 @@ type want struct {
 	ranks []int64
 }
 
+func (w want) needsRows() bool { return w.key >= 0 && (w.rows > 0 || len(w.ranks) > 0) }
+
 // lookup finds the degrees and the rows of some keys in a port.
 type lookup struct {
 	*Engine
@@ -63,7 +65,9 @@ func (l *lookup) answer(ctx context.Context, wants []want) (out framework.Rows, 
 	}
 	// One pass can both count and rank, unless the degrees decide what is kept.
 	const few = 64
-	if l.degrees == nil && slices.ContainsFunc(wants, func(w want) bool { return w.rows > few || len(w.ranks) > 0 }) {
+	spilled, _ := l.port.(*spilledPort)
+	unlisted := spilled != nil && spilled.weighs
+	if l.degrees == nil && (unlisted || slices.ContainsFunc(wants, func(w want) bool { return w.rows > few || len(w.ranks) > 0 })) {
 		if err := l.pass(ctx, nil); err != nil {
 			return out, err
 		}
@@ -72,6 +76,13 @@ func (l *lookup) answer(ctx context.Context, wants []want) (out framework.Rows, 
 		if _, err := l.shape(wants); err != nil {
 			return out, err
 		}
+	}
+	if unlisted && slices.ContainsFunc(wants, want.needsRows) {
+		if spilled, err = spilled.narrow(ctx, l.finder, wants); err != nil {
+			return out, err
+		}
+		defer spilled.free()
+		l.port = spilled
 	}
 	selections, err := l.rank(ctx, wants)
 	if err != nil {

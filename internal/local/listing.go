@@ -21,8 +21,9 @@ type listing struct {
 	relations []*column.Table // nil for one that adds no columns
 	rows      [][]int32       // by relation; -1 is a NULL-extended row
 	n         int
-	first     int64 // the position in its table of row 0 of the only relation
-	whole     bool  // all rows of the only relation, in order; rows is then unused
+	first     int64   // the position in its table of row 0 of the only relation
+	whole     bool    // all rows of the only relation, in order; rows is then unused
+	known     []int64 // if not nil, the identity that goes with each row of relation 0
 }
 
 // wholeRelation lists every row of t, as relation rel of that many.
@@ -97,7 +98,7 @@ func (l listing) row(rel int, i int32) int32 {
 
 // take returns the given rows of l.
 func (l listing) take(picked []int32) listing {
-	out := listing{relations: l.relations, rows: make([][]int32, len(l.relations)), n: len(picked), first: l.first}
+	out := listing{relations: l.relations, rows: make([][]int32, len(l.relations)), n: len(picked), first: l.first, known: l.known}
 	for rel, t := range l.relations {
 		if t != nil {
 			out.rows[rel] = make([]int32, len(picked))
@@ -118,12 +119,19 @@ func (l listing) identities(from []query.Relation) *column.Vector {
 
 // identitiesIn is identities in the memory of scratch.
 func (l listing) identitiesIn(scratch *[]int64, from []query.Relation) *column.Vector {
+	if l.known != nil {
+		ids := &column.Vector{Type: column.Int.Type(), Ints: resize(scratch, l.n)}
+		for i := range ids.Ints {
+			ids.Ints[i] = l.known[l.row(0, int32(i))]
+		}
+		return ids
+	}
 	var parts []*column.Vector
 	for rel, t := range l.relations {
 		if t == nil || from[rel].Join == query.Mark {
 			continue
 		}
-		first := int64(keys.Derive(0, "row", from[rel].Table)) + l.first
+		first := firstIdentity(from[rel]) + l.first
 		ids := &column.Vector{Type: column.Int.Type(), Ints: resize(scratch, l.n)}
 		scratch = new([]int64)
 		if l.whole {
@@ -137,6 +145,13 @@ func (l listing) identitiesIn(scratch *[]int64, from []query.Relation) *column.V
 		}
 		parts = append(parts, ids)
 	}
+	return joinIdentities(parts)
+}
+
+func firstIdentity(r query.Relation) int64 { return int64(keys.Derive(0, "row", r.Table)) }
+
+// joinIdentities combines the identities of a row's parts, and overwrites the first.
+func joinIdentities(parts []*column.Vector) *column.Vector {
 	if len(parts) > 1 {
 		for i, h := range keys.Hash(0, parts...) {
 			parts[0].Ints[i] = int64(h)

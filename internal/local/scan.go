@@ -7,6 +7,9 @@ import (
 	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/framework/expr"
 	"github.com/cardctl/cardctl/framework/fault"
+	"github.com/cardctl/cardctl/framework/query"
+	"github.com/cardctl/cardctl/internal/grace"
+	"github.com/cardctl/cardctl/internal/spill"
 )
 
 // Scan implements [framework.Source].
@@ -25,7 +28,18 @@ func (e *Engine) Scan(ctx context.Context, p framework.Port, yield func(expr.Tab
 		return errNoRelation
 	}
 	if !isStored(p) {
-		join, _, err := e.prepare(ctx, p)
+		in, err := e.joinInputs(ctx, p)
+		if err != nil {
+			return err
+		}
+		if !in.small() {
+			q := &query.Query{From: p.From, Where: p.Where, Select: in.columns(p.Columns)}
+			return grace.Executor{Space: in.space, Room: in.room}.Stream(ctx, q, in.tables, func(rows *column.Table) error {
+				rows = spill.Detach(rows)
+				return yield(tablesOf(p, rows.Rows, rows.Columns))
+			})
+		}
+		join, _, err := in.prepare(ctx)
 		if err != nil {
 			return err
 		}

@@ -21,7 +21,10 @@ type view struct {
 	join   *exec.Join // nil unless the units are a root's rows
 	root   int
 	fanout []int64 // by row of the root
+	counts []int64 // the units' weights, in a piece that cannot be expanded
 }
+
+var errHugeJoin = fault.Errorf(fault.Limit, "the join has more than 2^63 rows")
 
 // weigh makes units of the root's rows that join.
 func (v *view) weigh(ctx context.Context) (err error) {
@@ -32,7 +35,7 @@ func (v *view) weigh(ctx context.Context) (err error) {
 	var total int64
 	for row, n := range v.fanout {
 		if total += n; total < 0 {
-			return fault.Errorf(fault.Limit, "the join has more than 2^63 rows")
+			return errHugeJoin
 		}
 		if n > 0 {
 			joining = append(joining, int32(row))
@@ -44,6 +47,9 @@ func (v *view) weigh(ctx context.Context) (err error) {
 
 // weight returns how many of the port's rows a unit stands for.
 func (v *view) weight(unit int32) int64 {
+	if v.counts != nil {
+		return v.counts[unit]
+	}
 	if v.join == nil {
 		return 1
 	}
@@ -53,7 +59,7 @@ func (v *view) weight(unit int32) int64 {
 // weights returns the weight of each unit, or nil if all are one.
 func (v *view) weights() []int64 {
 	if v.join == nil {
-		return nil
+		return v.counts
 	}
 	weights := make([]int64, v.units.n)
 	for unit := range weights {
