@@ -45,6 +45,7 @@ func TestSameEverywhere(t *testing.T) {
 		{"one worker, portable kernels, gzip", "orders.csv.gz", []string{"GOMAXPROCS=1", "CARDCTL_KERNELS=portable"}, nil},
 		{"seven workers, Parquet in small groups", "orders.parquet", []string{"GOMAXPROCS=7"}, nil},
 		{"JSON Lines in many parts", "parts/*.jsonl", nil, nil},
+		{"less memory than the data takes", "data/orders.csv", nil, []string{"--memory", "1MiB"}},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()
