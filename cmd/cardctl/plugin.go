@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"fmt"
 	"maps"
 	"slices"
@@ -167,11 +168,11 @@ func (a *app) pluginNewCommand() *cobra.Command {
 that build, check and add it.
 
 It needs a checkout of cardctl. Without --sdk, it takes the one that this program was
-compiled in, lies in, or is run in.`,
+compiled in, lies in, or is run in, and else has Go fetch the source of its version.`,
 		Example:           "  cardctl plugin new mine --sdk ~/src/cardctl\n  cardctl plugin new mine --lang python",
 		Args:              cobra.ExactArgs(1),
 		ValidArgsFunction: cobra.NoFileCompletions,
-		RunE:              func(_ *cobra.Command, args []string) error { return a.newPlugin(args[0], lang, sdk) },
+		RunE:              func(cmd *cobra.Command, args []string) error { return a.newPlugin(cmd.Context(), args[0], lang, sdk) },
 	}
 	cmd.Flags().StringVar(&sdk, "sdk", "", "the `PATH` of a checkout of cardctl")
 	cmd.Flags().StringVar(&lang, "lang", "go", "the `LANGUAGE`: "+strings.Join(languageNames(), " or "))
@@ -180,7 +181,7 @@ compiled in, lies in, or is run in.`,
 	return cmd
 }
 
-func (a *app) newPlugin(name, lang, sdk string) error {
+func (a *app) newPlugin(ctx context.Context, name, lang, sdk string) error {
 	language, ok := scaffold.Languages[lang]
 	if !ok {
 		return usagef("there is no example in %q; choose from %s", lang, strings.Join(languageNames(), ", "))
@@ -188,7 +189,7 @@ func (a *app) newPlugin(name, lang, sdk string) error {
 	if err := a.estimators.CheckNewName(name); err != nil {
 		return usageError{err}
 	}
-	sdk, err := scaffold.FindSDK(sdk)
+	sdk, err := scaffold.FindSDK(ctx, sdk, version())
 	if err != nil {
 		return err
 	}

@@ -116,9 +116,13 @@ func TestGoInstall(t *testing.T) {
 	run(t, root, nil, "go", "mod", "download")
 	cache := filepath.Join(strings.TrimSpace(run(t, root, nil, "go", "env", "GOMODCACHE")), "cache", "download")
 	proxy := func(path string) string { return (&url.URL{Scheme: "file", Path: path}).String() }
-	run(t, dir, []string{
+	env := []string{
 		"GOPROXY=" + proxy(filepath.Join(dir, "proxy")) + "," + proxy(cache), "GONOPROXY=none", "GOSUMDB=off",
 		"GOMODCACHE=" + filepath.Join(dir, "modules"), "GOBIN=" + dir,
-	}, "go", "install", "-trimpath", "-modcacherw", published.Path+"/cmd/cardctl@latest")
+	}
+	run(t, dir, env, "go", "install", "-trimpath", "-modcacherw", published.Path+"/cmd/cardctl@latest")
 	wantWorkingProgram(t, filepath.Join(dir, "cardctl"))
+
+	run(t, dir, env, filepath.Join(dir, "cardctl"), "plugin", "new", "mine")
+	run(t, filepath.Join(dir, "mine"), env, "go", "build", "-trimpath", "-modcacherw")
 }

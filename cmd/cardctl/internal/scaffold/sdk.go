@@ -1,21 +1,26 @@
 package scaffold
 
 import (
+	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"runtime"
 
 	"golang.org/x/mod/modfile"
 	"golang.org/x/mod/module"
+	"golang.org/x/mod/semver"
 )
 
 const sdkModule = "github.com/cardctl/cardctl"
 
 // FindSDK returns the absolute path of a checkout of cardctl: the given one, or
-// else the one that this program was compiled in, lies in, or is run in.
-func FindSDK(given string) (string, error) {
+// else the one that this program was compiled in, lies in, or is run in. Failing
+// those, Go fetches the source of the program's version.
+func FindSDK(ctx context.Context, given, version string) (string, error) {
 	if given != "" {
 		if !isCheckout(given) {
 			return "", fmt.Errorf("%s is not a checkout of cardctl: it has no go.mod of module %s", given, sdkModule)
@@ -26,7 +31,27 @@ func FindSDK(given string) (string, error) {
 	_, source, _, _ := runtime.Caller(0)
 	program, _ := os.Executable()
 	current, _ := os.Getwd()
-	return checkoutAround(source, program, current)
+	dir, err := checkoutAround(source, program, current)
+	if err != nil && semver.IsValid(version) {
+		var failure error
+		if dir, failure = download(ctx, version); failure == nil {
+			return dir, nil
+		}
+		err = fmt.Errorf("%w (Go could not fetch version %s: %w)", err, version, failure)
+	}
+	return dir, err
+}
+
+// download returns the folder of a version in Go's module cache.
+func download(ctx context.Context, version string) (string, error) {
+	cmd := exec.CommandContext(ctx, "go", "mod", "download", "-json", sdkModule+"@"+version)
+	cmd.Dir = os.TempDir() // outside the user's own module
+	out, err := cmd.Output()
+	var fetched struct{ Dir, Error string }
+	if json.Unmarshal(out, &fetched) == nil && fetched.Error != "" {
+		err = errors.New(fetched.Error)
+	}
+	return fetched.Dir, err
 }
 
 func checkoutAround(places ...string) (string, error) {
