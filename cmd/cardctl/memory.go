@@ -27,7 +27,7 @@ func (a *app) addMemoryFlag(cmd *cobra.Command) {
 // limitGarbage makes the collector run before the process outgrows --memory, with
 // an allowance for what the process needs whatever its data.
 func (a *app) limitGarbage() {
-	const allowance, small = 48 << 20, 512 << 20
+	const allowance, small = 32 << 20, 512 << 20
 	if os.Getenv("GOMEMLIMIT") != "" || os.Getenv("GOGC") != "" {
 		return
 	}

@@ -50,9 +50,7 @@ func (c *cache[T]) get(crew *crew, name string, build func() (T, error)) (value 
 	release = c.use(entry)
 	c.mu.Unlock()
 
-	if !entry.filling.TryLock() {
-		crew.wait(entry.filling.Lock)
-	}
+	crew.lock(&entry.filling)
 	defer entry.filling.Unlock()
 	if entry.filled {
 		return entry.value, release, nil

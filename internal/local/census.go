@@ -13,7 +13,6 @@ import (
 	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/internal/request"
 	"github.com/cardctl/cardctl/internal/spill"
-	"github.com/cardctl/cardctl/kernels"
 )
 
 // blockKeys is the most keys in a block of a census.
@@ -21,15 +20,13 @@ const blockKeys = 1 << 15
 
 // census lists each key of a domain once, with its class, in no order.
 type census struct {
-	form    form
-	names   []string     // of the ports
-	keys    *spill.Table // nil if rows are their own keys
-	columns []string     // of keys: the key's, and then the class
-	// hashable is columns, in which integers that hash alike may stand for the texts.
-	// They are quicker to read and to hash.
-	hashable  []string
-	ascending bool    // within each block
-	nulls     []int64 // by port: the rows in [entries.nulls]
+	form      form
+	names     []string     // of the ports
+	keys      *spill.Table // of blocks; nil if rows are their own keys
+	ascending bool         // within each block
+	nulls     []int64      // by port: the rows in [entries.nulls]
+
+	hashable hashable
 
 	mu      sync.Mutex
 	classes []framework.Class
@@ -49,13 +46,21 @@ func (b block) classOf(row int32) int64 {
 	return b.class[row]
 }
 
-func (c *census) block(ctx context.Context, i int, columns []string) (block, error) {
-	t, err := c.keys.Read(ctx, i, i+1, columns)
+func readBlock(ctx context.Context, from *spill.Table, i int) (block, error) {
+	t, err := from.Read(ctx, i, i+1, nil)
 	if err != nil {
 		return block{}, err
 	}
 	last := len(t.Columns) - 1
 	return block{key: t.Columns[:last], class: t.Columns[last].Ints}, nil
+}
+
+func writeBlock(to *spill.Table, b block) error {
+	t := &column.Table{}
+	for i, v := range append(slices.Clip(b.key), &column.Vector{Type: column.Int.Type(), Ints: b.class}) {
+		t.Add(strconv.Itoa(i), v)
+	}
+	return to.Add(t)
 }
 
 // keyless returns a port's rows that belong to no key.
@@ -68,24 +73,7 @@ func (c *census) keyless(port int) int64 {
 
 // add appends keys, with their degrees by key and port.
 func (c *census) add(key []*column.Vector, degrees []int64) error {
-	t := &column.Table{}
-	for i, v := range append(key, &column.Vector{Type: column.Int.Type(), Ints: c.classify(degrees)}) {
-		if t.Add(c.columns[i], v); c.hashable[i] != c.columns[i] {
-			t.Add(c.hashable[i], checksums(v))
-		}
-	}
-	return c.keys.Add(t)
-}
-
-// checksums returns the integers that hash as some texts do.
-func checksums(v *column.Vector) *column.Vector {
-	sums := &column.Vector{Type: column.Int.Type(), Ints: make([]int64, v.Len()), Nulls: v.Nulls}
-	var text []byte
-	for row, code := range v.Codes {
-		text = append(text[:0], v.Dict[code]...)
-		sums.Ints[row] = int64(kernels.Checksum(text))
-	}
-	return sums
+	return writeBlock(c.keys, block{key: key, class: c.classify(degrees)})
 }
 
 var zeros [blockKeys]int64
@@ -167,26 +155,22 @@ func (c *census) load(limit int64) float64 {
 }
 
 func (c *census) free() {
-	if c.keys != nil {
-		_ = c.keys.Reset() // a file that stays is removed with the space
+	for _, t := range []*spill.Table{c.keys, c.hashable.blocks} {
+		if t != nil {
+			_ = t.Reset() // a file that stays is removed with the space
+		}
 	}
 }
 
 // census counts a domain, whose keys must be unified. The ports' Columns play no
 // part. The result must be released.
-func (e *Engine) census(ctx context.Context, domain framework.Domain, forDraws bool) (_ *census, release func(), err error) {
+func (e *Engine) census(ctx context.Context, domain framework.Domain) (_ *census, release func(), err error) {
 	c := &census{form: form{types: keyTypes(domain.Ports[0]), nullIsKey: domain.NullIsKey}}
 	for _, p := range domain.Ports {
 		c.names = append(c.names, nameOf(p, domain.NullIsKey))
 	}
 	return e.censuses.get(&e.crew, strings.Join(c.names, ""), func() (*census, error) {
 		c.nulls, c.classOf = make([]int64, len(c.names)), map[string]int64{}
-		for i, t := range append(slices.Clone(c.form.types), column.Int.Type()) {
-			c.columns, c.hashable = append(c.columns, strconv.Itoa(i)), append(c.hashable, strconv.Itoa(i))
-			if forDraws && t.Kind.Layout() == column.Coded {
-				c.hashable[i] += " hashable"
-			}
-		}
 		job := &counting{Engine: e, census: c, specs: domain.Ports, share: e.crew.share()}
 		for _, spec := range domain.Ports {
 			spec.Columns = nil
@@ -253,7 +237,7 @@ func (e *Engine) Profile(ctx context.Context, domains ...framework.Domain) ([]fr
 		if domain.Ports, err = request.Unify(domain.Ports); err != nil {
 			return profile, err
 		}
-		c, release, err := e.census(ctx, domain, true)
+		c, release, err := e.census(ctx, domain)
 		if err != nil {
 			return profile, err
 		}

@@ -35,6 +35,13 @@ func (c *crew) wait(block func()) {
 	c.helping.Add(1)
 }
 
+// lock takes a lock that may be held for long.
+func (c *crew) lock(mu *sync.Mutex) {
+	if !mu.TryLock() {
+		c.wait(mu.Lock)
+	}
+}
+
 // run hands the numbers below n to calls of worker, each on a goroutine of its
 // own. Of several errors it returns that of the least number.
 func (c *crew) run(ctx context.Context, n int, worker func(items iter.Seq[int]) error) error {

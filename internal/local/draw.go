@@ -40,7 +40,7 @@ func (e *Engine) draw(ctx context.Context, req framework.Draw) (sample framework
 	if err := request.CheckDraw(req); err != nil {
 		return sample, err
 	}
-	c, release, err := e.census(ctx, req.Domain, true)
+	c, release, err := e.census(ctx, req.Domain)
 	if err != nil {
 		return sample, err
 	}
@@ -72,13 +72,7 @@ func (e *Engine) draw(ctx context.Context, req framework.Draw) (sample framework
 // eachBlock calls work for every block, whose memory it may use again afterwards.
 func (d *drawing) eachBlock(ctx context.Context, work func(i int, b block) error) error {
 	if d.rows == nil {
-		return d.crew.each(ctx, d.census.keys.Chunks(), func(i int) error {
-			b, err := d.census.block(ctx, i, d.census.hashable)
-			if err != nil {
-				return err
-			}
-			return work(i, b)
-		})
+		return d.eachHashable(ctx, d.census, work)
 	}
 	return d.crew.run(ctx, d.rows.pieces(), func(pieces iter.Seq[int]) error {
 		var scratch []int64
@@ -254,7 +248,7 @@ func (d *drawing) passing(b block, priority float64) []int32 {
 func (d *drawing) gatherKeys(ctx context.Context, kept []ranked) (block, []uint64, error) {
 	types := append(slices.Clone(d.census.form.types), column.Int.Type())
 	vectors, err := d.gather(ctx, kept, d.census.keys.Chunks(), types, func(i int, items []ranked) ([]*column.Vector, error) {
-		return takeStored(d.census.keys, i, d.census.columns, items)
+		return takeStored(d.census.keys, i, d.census.keys.Schema().Names(), items)
 	})
 	if err != nil {
 		return block{}, nil, err

@@ -219,7 +219,7 @@ func (l *lookup) readDegrees(ctx context.Context, c *census, port int) error {
 	return l.crew.run(ctx, c.keys.Chunks(), func(blocks iter.Seq[int]) error {
 		var h hits
 		for i := range blocks {
-			b, err := c.block(ctx, i, c.columns)
+			b, err := readBlock(ctx, c.keys, i)
 			if err != nil {
 				return err
 			}

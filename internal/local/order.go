@@ -187,7 +187,7 @@ func (o *order) pass(ctx context.Context, worker func(iter.Seq[*placed])) error 
 		var words []uint64
 		worker(func(yield func(*placed) bool) {
 			for i := range blocks {
-				if b.block, err = o.census.block(ctx, i, o.census.columns); err != nil {
+				if b.block, err = readBlock(ctx, o.census.keys, i); err != nil {
 					return
 				}
 				if b.key[0].Nulls.Has(0) { // NULL has a block of its own

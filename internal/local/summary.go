@@ -34,7 +34,7 @@ func (e *Engine) summarize(ctx context.Context, p framework.Port, buckets int) (
 		c, port, release = e.counted(p, false)
 	}
 	if release == nil {
-		if c, release, err = e.census(ctx, framework.Domain{Ports: []framework.Port{p}}, false); err != nil {
+		if c, release, err = e.census(ctx, framework.Domain{Ports: []framework.Port{p}}); err != nil {
 			return s, err
 		}
 	}
