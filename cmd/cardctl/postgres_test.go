@@ -18,7 +18,7 @@ const planted = "hunter2secret"
 // user runs cardctl in a folder of its own, and checks that no output holds the
 // planted password.
 type user struct {
-	*testing.T
+	testing.TB
 	dir string
 }
 
