@@ -93,7 +93,7 @@ func (b *block) aggregate(r *relation, rows *flow, arguments []*column.Vector, g
 		case a.Distinct || a.Func == query.Min || a.Func == query.Max:
 			f.value, err = b.overSample(a, arguments[i], groupOf, len(counts))
 		default:
-			f.value = weighted(a, arguments[i], groupOf, weights, len(counts))
+			f.value = weighted(a, arguments[i], groupOf, weights, counts, rows.salt+uint64(i)<<32)
 		}
 		if err != nil {
 			return err
@@ -107,8 +107,10 @@ func (b *block) aggregate(r *relation, rows *flow, arguments []*column.Vector, g
 	return nil
 }
 
-// weighted computes COUNT, SUM or AVG from rows that each stand for some weight.
-func weighted(a query.Aggregate, v *column.Vector, groupOf []int32, weights []float64, groups int) *column.Vector {
+// weighted computes COUNT, SUM or AVG from rows that each stand for some weight. A
+// group has sizes[g] rows in all.
+func weighted(a query.Aggregate, v *column.Vector, groupOf []int32, weights, sizes []float64, salt uint64) *column.Vector {
+	groups := len(sizes)
 	counts, sums := make([]float64, groups), make([]float64, groups)
 	for i, g := range groupOf {
 		if g >= 0 && !v.Nulls.Has(i) {
@@ -119,6 +121,14 @@ func weighted(a query.Aggregate, v *column.Vector, groupOf []int32, weights []fl
 	}
 	if a.Func == query.Count {
 		return numbers(a.Type(), counts, nil)
+	}
+	if model := fitValues(v, groupOf, groups); model != nil {
+		for g := range sums {
+			if model.groups[g].sampled == 0 {
+				counts[g] = sizes[g]
+			}
+			sums[g] = model.drawSum(g, sums[g], counts[g], salt)
+		}
 	}
 	nulls := column.NewBitmap(groups)
 	for g, n := range counts {

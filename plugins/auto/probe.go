@@ -16,6 +16,10 @@ import (
 // relation that can be neither hashed nor sorted for the condition.
 const probedPerKey, probedPerWalk = 64, 256
 
+// pairShrinkage is how many compared pairs the overall rate of matches counts for in a
+// bucket's.
+const pairShrinkage = 30
+
 // matches is what each walk has in a relation that it probes.
 type matches struct {
 	some []float64 // the chance of any
@@ -39,12 +43,12 @@ func (w *walks) probe(n *node) (err error) {
 	w.assumeMatches(n, found, resolved, unresolved)
 	switch n.join {
 	case query.Semi:
-		w.keep(found.some, 1)
+		w.keepLikely(found.some)
 	case query.Anti:
 		for i, chance := range found.some {
 			found.some[i] = 1 - chance
 		}
-		w.keep(found.some, 1)
+		w.keepLikely(found.some)
 	case query.Mark:
 		w.marks[n.rel] = make([]int64, w.Len())
 		for i, chance := range found.some {
@@ -148,22 +152,40 @@ func (w *walks) matchPairs(n *node, conds []*expr.Expr, entryKeys, walkKeys []in
 	} else if slices.ContainsFunc(conds, isIndexable) {
 		most = math.Inf(1)
 	}
-	var at, keyOf []int32
+	var at, keyOf, rowOf []int32
 	for i, e := range n.passed.entries {
 		if seen, _ := sizeOf(entryKeys[i]); seen > 0 && coin(n.salt+4, int32(i)) < min(1, e.y)*min(1, most/seen) {
-			at, keyOf = append(at, e.at), append(keyOf, entryKeys[i])
+			at, keyOf, rowOf = append(at, e.at), append(keyOf, entryKeys[i]), append(rowOf, e.row)
 		}
 	}
 	hits, err := w.countPairs(n, conds, subset{n.relation, at}, keyOf, walkKeys)
 	if err != nil {
 		return err
 	}
+	selves, selfHits := w.ownRows(n, walkKeys), make([]int64, w.Len())
+	if slices.ContainsFunc(selves, func(row int32) bool { return row >= 0 }) {
+		if selfHits, err = w.countPairs(n, conds, subset{n.relation, at}, rowOf, selves); err != nil {
+			return err
+		}
+	}
 	seen, degrees, bucket := make([]int64, w.Len()), make([]int64, w.Len()), make([]uint8, w.Len())
+	hopeless := w.nullOperands(n, conds)
 	var allHits, allSeen float64
+	var hitsIn, seenIn [buckets]float64
 	for i, key := range walkKeys {
 		s, d := sizeOf(key)
+		if selves[i] >= 0 { // always in the sample, and no evidence on the key's other rows
+			s, d, hits[i] = max(0, s-1), max(0, d-1), max(0, hits[i]-selfHits[i])
+		}
+		if hopeless.Has(i) {
+			s, d = 0, 0
+		}
+		if n.link.up != nil {
+			bucket[i] = n.link.down.census().class(key).bucket
+		}
 		seen[i], degrees[i] = max(hits[i], int64(min(s, most))), int64(min(d, 1<<62))
 		allHits, allSeen = allHits+float64(hits[i]), allSeen+float64(seen[i])
+		hitsIn[bucket[i]], seenIn[bucket[i]] = hitsIn[bucket[i]]+float64(hits[i]), seenIn[bucket[i]]+float64(seen[i])
 	}
 	census := newCensus(seen, degrees, bucket)
 	byCell := make([]outcomes, len(census.cells))
@@ -177,14 +199,69 @@ func (w *walks) matchPairs(n *node, conds []*expr.Expr, entryKeys, walkKeys []in
 	if n.link.up == nil {
 		top = max(top, int(math.Log2(64/mean))) // or independent rows could not be told from clustered ones
 	}
-	model := fitPresence(census, [buckets]float64{mean}, byCell, top)
+	var means [buckets]float64 // light keys and heavy ones may match at different rates
+	for b := range means {
+		means[b] = (hitsIn[b] + pairShrinkage*mean) / (seenIn[b] + pairShrinkage)
+	}
+	model := fitPresence(census, means, byCell, top)
 	for i, x := range hits {
-		if found.some[i] = 1; x == 0 {
+		if found.some[i] = 1; x+selfHits[i] == 0 {
 			found.some[i] = model.of(int32(i), 1)
 		}
-		found.rows[i] = float64(x) + float64(max(0, degrees[i]-seen[i]))*(float64(x)+keyShrinkage*mean)/float64(seen[i]+keyShrinkage)
+		found.rows[i] = float64(x+selfHits[i]) + float64(max(0, degrees[i]-seen[i]))*(float64(x)+keyShrinkage*means[bucket[i]])/float64(seen[i]+keyShrinkage)
 	}
 	return nil
+}
+
+// nullOperands returns the walks that match nothing, because they bring a NULL to a
+// comparison.
+func (w *walks) nullOperands(n *node, conds []*expr.Expr) column.Bitmap {
+	nulls := column.NewBitmap(w.Len())
+	for _, cond := range conds {
+		if !slices.Contains([]expr.Op{expr.Eq, expr.Ne, expr.Lt, expr.Le, expr.Gt, expr.Ge}, cond.Op) {
+			continue
+		}
+		for _, side := range cond.Args {
+			if side.Op != expr.Column || side.Ref.Rel == n.rel {
+				continue
+			}
+			for i := range w.Column(side.Ref).Nulls.All {
+				nulls.Set(i)
+			}
+		}
+	}
+	return nulls
+}
+
+// keepLikely is [walks.keep] for chances that a model supplied, which count as guessed.
+func (w *walks) keepLikely(chances []float64) {
+	var kept, inferred float64
+	for i, e := range w.flow.entries {
+		mass := w.flow.weight[e.row] * e.y * chances[i]
+		kept, inferred = kept+mass, inferred+mass*max(0, 1-chances[i])
+	}
+	w.flow.doubt.guessed += inferred / max(kept, 1e-300)
+	w.keep(chances, 1)
+}
+
+// ownRows returns, for each walk, the row of its key in a probed table that it has
+// already passed through, or -1.
+func (w *walks) ownRows(n *node, walkKeys []int32) []int32 {
+	selves := slices.Repeat([]int32{-1}, w.Len())
+	if n.link.up == nil || !n.stored {
+		return selves
+	}
+	for rel, steps := range w.steps {
+		if w.scope[rel].sampled != n.sampled {
+			continue
+		}
+		for i, s := range steps {
+			if s.row >= 0 && walkKeys[i] != noKey && n.link.down.ids[s.row] == walkKeys[i] {
+				selves[i] = s.row
+			}
+		}
+	}
+	return selves
 }
 
 // isIndexable reports whether a join on a condition avoids trying every pair.
