@@ -157,6 +157,12 @@ func (d *Data) Table(ctx context.Context, name string) (*column.Table, error) {
 	return d.set.Whole(ctx, name)
 }
 
+// Excerpts returns all tables, and how many rows they have together. If they do not
+// fit within the limit on memory, the largest have only a random share of their rows.
+func (d *Data) Excerpts(ctx context.Context) (tables []*column.Table, rows int64, err error) {
+	return d.set.Excerpts(ctx)
+}
+
 // Collation says how a column differs from the type that it is held as, if it has
 // another on its server: "uuid" or "enumerated", for example. Otherwise it is empty.
 func (d *Data) Collation(ctx context.Context, table, name string) string {
@@ -203,6 +209,12 @@ func (d *Data) Preload(ctx context.Context, statements ...*Statement) error {
 
 // Exact returns the true number of rows of a query, such as [Statement.Query].
 func (d *Data) Exact(ctx context.Context, q *query.Query) (*big.Int, error) {
+	return d.ExactWithin(ctx, q, 0)
+}
+
+// ExactWithin is [Data.Exact] that gives up, with the code limit, rather than list
+// more than that many pairs of rows on this machine. For 0 it never does.
+func (d *Data) ExactWithin(ctx context.Context, q *query.Query, pairs int64) (*big.Int, error) {
 	if engine := d.set.EngineFor(q); engine != nil {
 		return engine.Count(ctx, q)
 	}
@@ -210,5 +222,5 @@ func (d *Data) Exact(ctx context.Context, q *query.Query) (*big.Int, error) {
 	if err != nil {
 		return nil, err
 	}
-	return grace.Executor{Space: d.set.Space()}.Count(ctx, q, tables)
+	return grace.Executor{Space: d.set.Space(), Pairs: pairs}.Count(ctx, q, tables)
 }

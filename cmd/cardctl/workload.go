@@ -12,7 +12,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cardctl/cardctl/cmd/cardctl/internal/ui"
-	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/host"
 	"github.com/cardctl/cardctl/internal/discover"
 	"github.com/cardctl/cardctl/internal/generate"
@@ -79,12 +78,11 @@ func (a *app) generate(ctx context.Context, f generateFlags) error {
 	if err != nil {
 		return err
 	}
-	tables := make([]*column.Table, len(data.Tables()))
-	for i, name := range data.Tables() {
-		if tables[i], err = data.Table(ctx, name); err != nil {
-			return err
-		}
+	tables, rows, err := data.Excerpts(ctx)
+	if err != nil {
+		return err
 	}
+	f.Full = generate.Full{Rows: rows, Count: data.ExactWithin}
 	joins, err := data.Joins(ctx, f.joins...)
 	if err != nil {
 		return err

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/internal/input"
 	"github.com/cardctl/cardctl/internal/spill"
 	"github.com/cardctl/cardctl/internal/sql"
@@ -66,5 +67,19 @@ func TestQueryOnRecordedTableReadsOnlyItsColumns(t *testing.T) {
 	check(t, err)
 	if got := tables["t"].Schema().Names(); !slices.Equal(got, []string{"y"}) {
 		t.Errorf("read %v", got)
+	}
+}
+
+func TestExcerptsThinOnlyWhatDoesNotFit(t *testing.T) {
+	table := func(name string, rows int) *Table {
+		t := &column.Table{Schema: column.Schema{Name: name}}
+		t.Add("x", &column.Vector{Type: column.Int.Type(), Ints: make([]int64, rows)})
+		return FromMemory(t)
+	}
+	const limit, large, small = 64 << 20, 1_000_000, 1000
+	excerpts, rows, err := New(spill.NewSpace(limit), table("large", large), table("small", small)).Excerpts(t.Context())
+	check(t, err)
+	if n := excerpts[0].Rows; rows != large+small || excerpts[1].Rows != small || n < large/10 || n > large/4 {
+		t.Errorf("of %d rows, the excerpts have %d and %d", rows, n, excerpts[1].Rows)
 	}
 }

@@ -2,6 +2,8 @@ package generate
 
 import (
 	"cmp"
+	"context"
+	"math/big"
 	"regexp"
 	"slices"
 	"strings"
@@ -11,6 +13,7 @@ import (
 	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/framework/exec"
 	"github.com/cardctl/cardctl/framework/keys"
+	"github.com/cardctl/cardctl/framework/query"
 	"github.com/cardctl/cardctl/internal/sql"
 )
 
@@ -22,6 +25,9 @@ type database struct {
 	least, most    int64    // the answers that suit most kinds
 	pairs          int64    // see exec.CountWithin
 	capitals       bool     // they need quotes
+	rows           int64    // of all tables
+	// full, if not nil, counts in the data of which the tables are excerpts.
+	full func(context.Context, *query.Query) (*big.Int, error)
 }
 
 type table struct {
@@ -55,6 +61,7 @@ func newDatabase(tables []*column.Table, links []framework.Link, capitals bool) 
 	if db.most, db.pairs = max(leastMost, 10*rows), max(leastPairs, 4*rows); rows >= 100*tinyBelow {
 		db.least = tinyBelow
 	}
+	db.rows = rows
 	byName := map[string]*table{}
 	for _, t := range tables {
 		if t.Rows > 0 && len(t.Fields) > 0 {
@@ -90,6 +97,19 @@ func (db *database) markTyped(collation func(table, column string) string) {
 		if len(usable) > 0 {
 			t.fields = usable
 		}
+	}
+}
+
+func (db *database) useFull(full Full) {
+	if full.Rows <= db.rows {
+		return
+	}
+	var one sync.Mutex // a count takes all the memory that it may
+	db.most = max(leastMost, 10*full.Rows)
+	db.full = func(ctx context.Context, q *query.Query) (*big.Int, error) {
+		one.Lock()
+		defer one.Unlock()
+		return full.Count(ctx, q, max(leastPairs, 4*full.Rows))
 	}
 }
 

@@ -5,7 +5,7 @@
 // is then counted, and kept if its answer suits its kind and was cheap to get.
 //
 // Each kind has its own random stream, and cost is counted in rows and not in
-// time, so the queries depend only on the seed, the data and the joins.
+// time, so the queries depend only on the seed, the data and the joins; but see [Full].
 //
 // The weak spot is that frequent values are drawn more often than rare ones, as
 // they are in the rows. Real users need not ask that way.
@@ -27,6 +27,7 @@ import (
 	"github.com/cardctl/cardctl/framework/exec"
 	"github.com/cardctl/cardctl/framework/fault"
 	"github.com/cardctl/cardctl/framework/keys"
+	"github.com/cardctl/cardctl/framework/query"
 	"github.com/cardctl/cardctl/internal/sql"
 	"github.com/cardctl/cardctl/internal/suggest"
 )
@@ -54,6 +55,14 @@ type Options struct {
 	Collation func(table, column string) string
 	// Made, if not nil, is called for each query, from several goroutines.
 	Made func()
+	Full Full
+}
+
+// Full is the data from which the tables were taken. If it has more rows than they,
+// the answers are counted there.
+type Full struct {
+	Rows  int64
+	Count func(ctx context.Context, q *query.Query, pairs int64) (*big.Int, error)
 }
 
 // Query is a statement with its true answer.
@@ -104,6 +113,7 @@ func Workload(ctx context.Context, tables []*column.Table, links []framework.Lin
 		return nil, err
 	}
 	db := newDatabase(tables, links, opts.QuoteNames)
+	db.useFull(opts.Full)
 	db.markTyped(opts.Collation)
 	db.narrow(opts.MaxColumns, opts.Seed)
 	chosen := slices.DeleteFunc(slices.Clone(kinds), func(k kind) bool { return len(opts.Kinds) > 0 && !slices.Contains(opts.Kinds, k.name) })
@@ -218,6 +228,9 @@ func (db *database) count(ctx context.Context, text string) (*big.Int, error) {
 		return nil, fmt.Errorf("generated a query that cannot be read: %w: %s", err, text)
 	}
 	rows, err := exec.CountWithin(ctx, statement.Query, db.data, db.pairs)
+	if err == nil && db.full != nil && rows.Cmp(big.NewInt(db.most)) <= 0 {
+		rows, err = db.full(ctx, statement.Query)
+	}
 	if fault.CodeOf(err) == fault.Limit {
 		return nil, nil
 	}

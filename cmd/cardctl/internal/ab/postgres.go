@@ -36,14 +36,20 @@ func (s *Suite) Postgres(ctx context.Context, session *planner.Session, load boo
 	}
 	a := &postgresArm{session: session, tables: query.Tables(queries...), loaded: load}
 	for i, name := range a.tables {
+		if !load {
+			rows, err := s.data.Exact(ctx, &query.Query{From: []query.Relation{{Table: name}}})
+			if err == nil {
+				err = a.check(name, float64(rows.Int64()))
+			}
+			if err != nil {
+				return nil, err
+			}
+			continue
+		}
 		t, err := s.data.Table(ctx, name)
-		switch {
-		case err != nil:
-		case load:
+		if err == nil {
 			progress("copying to PostgreSQL", int64(i), int64(len(a.tables)))
 			err = session.Load(ctx, t)
-		default:
-			err = a.check(name, float64(t.Rows))
 		}
 		if err != nil {
 			return nil, err
