@@ -32,7 +32,7 @@ func (e *evaluator) answer(q *query.Query) (framework.Result, error) {
 	if err != nil {
 		return framework.Result{}, err
 	}
-	result := e.result(&r.flow)
+	result := e.result(r)
 	if !result.Exact {
 		if rows, ok := e.count(q); ok {
 			result = framework.Certain(rows, "whole tables")
@@ -42,9 +42,12 @@ func (e *evaluator) answer(q *query.Query) (framework.Result, error) {
 	return result, nil
 }
 
-// result turns a flow into an estimate with its interval.
-func (e *evaluator) result(f *flow) framework.Result {
-	total, d := f.sum(), f.doubt
+// result turns a relation into an estimate with its interval.
+func (e *evaluator) result(r *relation) framework.Result {
+	if r.summed == nil {
+		r.summed = new(r.sum())
+	}
+	f, total, d := &r.flow, *r.summed, r.doubt
 	least, most := max(total.sure, f.least), f.most()
 	result := framework.Result{Rows: min(max(total.rows, least), most), Method: "weighted sample of " + f.name}
 	if f.complete() && !d.inexact {

@@ -51,11 +51,13 @@ type model struct {
 func (m *model) Estimate(ctx context.Context, req framework.Request) (framework.Result, error) {
 	e := m.evaluator(ctx, req)
 	defer e.release()
+	e.share(req.Query, query.SetOf(len(req.Query.From))-1)
 	return e.answer(req.Query)
 }
 
 // EstimateSubplans implements [framework.SubplanModel]. Each relation is
-// filtered once, and each subtree is summarised once.
+// filtered once, each subtree is summarised once, and a sub-plan goes on from the
+// one that lacks its last join.
 func (m *model) EstimateSubplans(ctx context.Context, req framework.Request, sets []query.Set) ([]framework.Outcome, error) {
 	e := m.evaluator(ctx, req)
 	defer e.release()

@@ -66,26 +66,20 @@ func (b *block) needOf(rel int) need {
 	return n
 }
 
-// subtree returns the flow of a node with the given children applied. With
-// exists, y is whether a row joins at all.
-func (b *block) subtree(n *node, children []*node, exists bool) (flow, error) {
-	f, err := b.start(n)
-	if err != nil {
-		return f, err
+// addChild applies a child to its parent's flow, and with it the bounds that it proves.
+func (b *block) addChild(f *flow, child *node, first, exists bool) error {
+	before := *f
+	exists = exists || child.existential
+	if err := b.join(f, child, child.link.up, exists, exists); err != nil {
+		return err
 	}
-	for i, child := range children {
-		before := f
-		if err := b.join(&f, child, child.link.up, exists || child.existential, exists || child.existential); err != nil {
-			return f, err
-		}
-		if i == 0 && !exists && !child.existential {
-			f.boundByTotals(n, child, before)
-		}
-		if n.stored && child.link.up != nil {
-			f.boundByKeys(child.edge, before)
-		}
+	if first && !exists {
+		f.boundByTotals(child.parent, child, before)
 	}
-	return f, nil
+	if child.parent.stored && child.link.up != nil {
+		f.boundByKeys(child.edge, before)
+	}
+	return nil
 }
 
 // join applies a child to its parent's flow, through the parent's port own.
@@ -153,11 +147,7 @@ func (b *block) cross(f *flow, child *node, exists bool) (err error) {
 		rows, least, most = min(1, rows), min(1, least), min(1, most)
 	}
 	d.inexact = least < most && (d.inexact || !c.complete())
-	for i := range f.entries {
-		f.entries[i].y *= rows
-		f.entries[i].sure *= least
-	}
-	if rows == 0 {
+	if f.multiply(rows, least); rows == 0 {
 		f.entries = nil
 	}
 	f.doubt.add(d)

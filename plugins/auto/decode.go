@@ -118,7 +118,7 @@ func (m *model) stored(ctx context.Context, name string) (*relation, error) {
 
 func (m *model) link(ctx context.Context, name string, t *storedTable) (_ *relation, err error) {
 	s := &sampled{name: name, total: float64(t.rows), whole: int64(t.cells.Rows) == t.rows, salt: keys.Derive(0, name)}
-	r := &relation{flow: flow{sampled: s, rows: s.total, peak: 1}, stored: true, fields: map[string]*field{}}
+	r := &relation{flow: flow{sampled: s, rows: s.total, peak: 1, entries: eachRow(t.cells.Rows)}, stored: true, fields: map[string]*field{}}
 	for name, h := range t.stats {
 		r.fields[name] = &field{term: name, stats: h}
 	}

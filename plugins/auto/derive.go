@@ -63,8 +63,7 @@ func (b *block) project(columns []*expr.Expr, n need) (*relation, error) {
 	}
 	t := b.arrange(root)
 	if !n.columns && !n.exists {
-		f, err := b.bestRoot(t)
-		return &relation{flow: f}, err
+		return b.bestRoot(t)
 	}
 	top := t.nodes[0]
 	if columns = b.onRelation(columns, top.rel); n.distinct {
@@ -115,6 +114,7 @@ func (f *flow) places() []int32 {
 
 // renumber points the entries at a derived relation's own fields.
 func (r *relation) renumber() {
+	r.entries = slices.Clone(r.entries)
 	for i := range r.entries {
 		r.entries[i].at = int32(i)
 	}
@@ -146,15 +146,20 @@ func exactly(rows int, name string) *relation {
 
 // everyRow returns a relation with one entry for each row of a sample.
 func everyRow(s *sampled) *relation {
-	r := &relation{flow: flow{sampled: s, rows: s.total, peak: 1, entries: make([]entry, len(s.weight))}, fields: map[string]*field{}}
-	for i := range r.entries {
-		r.entries[i] = entry{at: int32(i), row: int32(i), y: 1, sure: 1}
+	return &relation{flow: flow{sampled: s, rows: s.total, peak: 1, entries: eachRow(len(s.weight))}, fields: map[string]*field{}}
+}
+
+func eachRow(rows int) []entry {
+	entries := make([]entry, rows)
+	for i := range entries {
+		entries[i] = entry{at: int32(i), row: int32(i), y: 1, sure: 1}
 	}
-	return r
+	return entries
 }
 
 // cut applies OFFSET and LIMIT, as if they kept rows at random.
 func (r *relation) cut(w *query.Window) {
+	r.summed = nil
 	total := r.sum()
 	window := func(rows float64) float64 {
 		if rows = max(0, rows-float64(w.Offset)); w.Limit != query.NoLimit {

@@ -138,12 +138,8 @@ func (b *block) isPinned(e *expr.Expr) bool {
 // sampled row of its key.
 func (b *block) keyColumns(r *relation, root *node, p *port) (err error) {
 	example := slices.Repeat([]int32{-1}, len(p.degree))
-	for i := range int32(root.Len()) {
-		row := i
-		if !root.stored {
-			row = root.entries[i].row
-		}
-		example[p.ids[row]] = i
+	for i, e := range root.entries {
+		example[p.ids[e.row]] = int32(i)
 	}
 	at := make([]int32, len(r.entries))
 	for i, e := range r.entries {

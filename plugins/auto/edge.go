@@ -33,7 +33,7 @@ type slot struct {
 func (b *block) apply(f *flow, e *edge) {
 	peak := e.peak()
 	f.narrowed = f.narrowed || !f.whole && e.narrows()
-	if !e.isSettled() || !f.lookUp(e) {
+	if !e.isSettled() || !b.lookUp(f, e) {
 		b.model(f, e, peak)
 	}
 	f.peak, f.limit, f.least = f.peak*peak, f.limit*peak, 0
@@ -78,25 +78,11 @@ func (e *edge) isSettled() bool {
 
 // lookUp applies a settled edge. It changes nothing, and reports false, if no
 // entry would be left.
-func (f *flow) lookUp(e *edge) bool {
-	m, ids, kept := e.message, e.own.ids, f.entries[:0]
-	for _, en := range f.entries {
-		key := ids[en.row]
-		t := m.tallies[key]
-		if m.uniform && !t.excluded {
-			t.sum = float64(m.port.degree[key])
-			t.sure = t.sum
-		}
-		if key == noKey {
-			t = tally{}
-		}
-		if e.join != query.Inner {
-			t.sum = boolShare(t.sum > 0 == (e.join == query.Semi))
-			t.sure = t.sum
-		}
-		if t.sum > 0 {
-			kept = append(kept, entry{at: en.at, row: en.row, y: en.y * t.sum, sure: en.sure * t.sure})
-		}
+func (b *block) lookUp(f *flow, e *edge) bool {
+	m, kept := e.message, f.entries
+	if !e.changesNothing() {
+		kept = b.entries.take(len(f.entries))
+		kept = b.entries.keep(kept, e.lookUp(kept, f.entries))
 	}
 	if len(kept) == 0 {
 		return false
@@ -107,6 +93,51 @@ func (f *flow) lookUp(e *edge) bool {
 	f.entries = kept
 	f.doubt.add(m.doubt)
 	return true
+}
+
+// changesNothing reports whether every row has exactly one partner, which passes.
+func (e *edge) changesNothing() bool {
+	m := e.message
+	return m.uniform && len(m.excluded) == 0 && e.own.totals != nil && m.port.totals != nil && e.own.totals.dangling[m.port.index] == 0 &&
+		(e.join == query.Semi || e.join == query.Inner && m.port.peak == 1)
+}
+
+// lookUp writes the entries that pass a settled edge, and returns their number.
+// Whether one passes is hard to predict, so the loops do not branch on it.
+func (e *edge) lookUp(kept, entries []entry) (n int) {
+	m, ids := e.message, e.own.ids
+	if tallies := m.tallies; !m.uniform && e.join == query.Inner {
+		for i := range entries {
+			en := &entries[i]
+			key := ids[en.row]
+			t := &tallies[key]
+			kept[n] = entry{at: en.at, row: en.row, y: en.y * t.sum, sure: en.sure * t.sure}
+			n += oneIf(t.sum > 0) & oneIf(key != noKey)
+		}
+		return n
+	}
+	for i := range entries {
+		en := &entries[i]
+		key := ids[en.row]
+		partners := m.tallies[key].sum
+		if m.uniform {
+			partners = float64(m.port.degree[key] * int64(oneIf(!m.tallies[key].excluded)))
+		}
+		passes := oneIf(partners > 0) & oneIf(key != noKey)
+		if e.join != query.Inner {
+			passes, partners = passes^oneIf(e.join != query.Semi), 1
+		}
+		kept[n] = entry{at: en.at, row: en.row, y: en.y * partners, sure: en.sure * partners}
+		n += passes
+	}
+	return n
+}
+
+func oneIf(b bool) int {
+	if b {
+		return 1
+	}
+	return 0
 }
 
 // model applies an edge whose factors may have to be estimated.
@@ -128,13 +159,16 @@ func (b *block) model(f *flow, e *edge, peak float64) {
 	}
 	d.inexact = !e.settle()
 
-	kept, single := f.entries[:0], !f.doubt.inexact // if so, no row has several entries
-	for _, en := range f.entries {
-		if s := &e.slots[e.own.ids[en.row]]; s.factor > 0 {
-			kept = append(kept, entry{at: en.at, row: en.row, y: en.y * s.factor, sure: en.sure * s.sure})
-		} else if s.certain && single {
-			f.rows--
-		}
+	kept, n, ruledOut := b.entries.take(len(f.entries)), 0, 0
+	for i := range f.entries {
+		en := &f.entries[i]
+		s := &e.slots[e.own.ids[en.row]]
+		kept[n] = entry{at: en.at, row: en.row, y: en.y * s.factor, sure: en.sure * s.sure}
+		passes := oneIf(s.factor > 0)
+		n, ruledOut = n+passes, ruledOut+oneIf(s.certain)&^passes
+	}
+	if kept = b.entries.keep(kept, n); !f.doubt.inexact { // no row has several entries
+		f.rows -= float64(ruledOut)
 	}
 	f.doubt.add(d)
 	if len(kept) == 0 && f.most()*peak > 0 && (f.doubt.inexact || !f.complete()) && !f.dangling.mayPass() {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"math/bits"
 	"slices"
 
 	"github.com/cardctl/cardctl/framework/column"
@@ -149,18 +150,8 @@ func (b *block) start(n *node) (flow, error) {
 		f.bound(s)
 	}
 	vacant := passing.Count() == 0 && f.most() > 0 && (!r.complete() || f.doubt.inexact && !r.stored)
-	if vacant {
-		passing = column.FullBitmap(r.Len())
-	}
-	f.entries = b.entries.take(passing.Count())[:0]
-	if r.stored {
-		for i := range passing.All {
-			f.entries = append(f.entries, entry{at: int32(i), row: int32(i), y: 1, sure: 1})
-		}
-	} else {
-		for i := range passing.All {
-			f.entries = append(f.entries, r.entries[i])
-		}
+	if !vacant && passing.Count() < r.Len() {
+		f.entries = pick(b.entries.take(passing.Count()), r.entries, passing)
 	}
 	least := f.least
 	if vacant {
@@ -177,6 +168,18 @@ func (b *block) start(n *node) (flow, error) {
 		b.temper(&f, r, s)
 	}
 	return f, err
+}
+
+// pick fills a slice with the entries that are in a set.
+func pick(picked, entries []entry, set column.Bitmap) []entry {
+	n := 0
+	for at, word := range set {
+		for ; word != 0; word &= word - 1 {
+			picked[n] = entries[at<<6+bits.TrailingZeros64(word)]
+			n++
+		}
+	}
+	return picked
 }
 
 // bound narrows a stored table's flow to what its histograms prove.
@@ -204,17 +207,26 @@ func (s *selected) independent(r *relation) float64 {
 	return share
 }
 
-func (f *flow) setAnchor(r *relation, s *selected) error {
+func (f *flow) setAnchor(r *relation, s *selected) (err error) {
 	i := slices.IndexFunc(s.counts, func(c columnCount) bool { return c.conds != nil })
 	if i < 0 {
 		return nil
 	}
-	passing, err := expr.Filter(r, s.counts[i].conds...)
-	f.anchor = &anchor{stratum: stratum{total: s.counts[i].Estimate}, count: s.counts[i].Count}
-	for row := range passing.All {
-		f.anchor.add(r.sampled, int32(row))
+	passing := s.passing
+	if !s.only {
+		if passing, err = expr.Filter(r, s.counts[i].conds...); err != nil {
+			return err
+		}
 	}
-	return err
+	var weight, variance float64
+	for at, word := range passing {
+		for ; word != 0; word &= word - 1 {
+			row := at<<6 + bits.TrailingZeros64(word)
+			weight, variance = weight+r.weight[row], variance+r.variance[row]
+		}
+	}
+	f.anchor = &anchor{stratum{s.counts[i].Estimate, weight, variance}, s.counts[i].Count}
+	return nil
 }
 
 // keyFilters picks a node's filters that read nothing but a port's columns, so

@@ -19,8 +19,9 @@ type entry struct {
 // Σ weight·y rows.
 type flow struct {
 	*sampled
-	entries []entry // ascending by row
+	entries []entry // ascending by row; flows share them, so they are replaced and never changed
 	doubt   doubt
+	repeats bool // a row may have several entries
 	// narrowed says that a join has ruled out every row that was not sampled.
 	narrowed bool
 	// At most rows rows of the sampled table give any result, and each at most peak.
@@ -92,11 +93,17 @@ func (f *flow) most() float64 {
 
 // scale multiplies every entry by a factor that is only estimated.
 func (f *flow) scale(factor float64) {
-	for i := range f.entries {
-		f.entries[i].y *= factor
-		f.entries[i].sure = 0
-	}
+	f.multiply(factor, 0)
 	f.least, f.doubt.inexact = 0, true
+}
+
+// multiply applies a factor to every entry, and another to what it certainly gives.
+func (f *flow) multiply(factor, sure float64) {
+	entries := make([]entry, len(f.entries))
+	for i, e := range f.entries {
+		entries[i] = entry{at: e.at, row: e.row, y: e.y * factor, sure: e.sure * sure}
+	}
+	f.entries = entries
 }
 
 // soften stands in for a step that no entry passed, though rows that were not
@@ -130,6 +137,10 @@ type sum struct {
 // ratio adds up the entries of a stratum.
 type ratio struct{ weighted, linear, squared float64 }
 
+func (r ratio) with(weight, variance, y float64) ratio {
+	return ratio{r.weighted + weight*y, r.linear + variance*y, r.squared + variance*y*y}
+}
+
 // estimate scales the stratum's mean by its known total.
 func (r ratio) estimate(s stratum) (rows, variance float64) {
 	if s.weight == 0 {
@@ -141,33 +152,24 @@ func (r ratio) estimate(s stratum) (rows, variance float64) {
 
 func (f *flow) sum() sum {
 	var total sum
-	var strata [2]ratio // the rows with a partner, and those without
+	var all ratio
 	var ys, squares float64
-	for i := 0; i < len(f.entries); {
-		var e entry
-		e, i = mergeRow(f.entries, i)
-		row, y := e.row, e.y
-		total.sure += e.sure
-		s := &strata[0]
-		if d := f.dangling; d != nil && (d.own.ids[row] == noKey || d.partner.degree[d.own.ids[row]] == 0) {
-			s = &strata[1]
-		}
-		s.weighted += f.weight[row] * y
-		s.linear += f.variance[row] * y
-		s.squared += f.variance[row] * y * y
-		ys, squares = ys+y, squares+y*y
+	entries, weight, variance := f.byRow(), f.weight, f.variance
+	for i := range entries {
+		e := &entries[i]
+		all = all.with(weight[e.row], variance[e.row], e.y)
+		total.sure, ys, squares = total.sure+e.sure, ys+e.y, squares+e.y*e.y
 	}
 	if f.narrowed {
 		return sum{rows: ys, hit: min(1, squares/max(1e-300, ys)), sure: total.sure}
 	}
-	all := ratio{strata[0].weighted + strata[1].weighted, strata[0].linear + strata[1].linear, strata[0].squared + strata[1].squared}
 	total.rows, total.variance = all.estimate(f.all)
 	total.hit = f.hit() * min(1, squares/max(1e-300, ys))
 	if all.weighted > 0 {
 		total.hit = max(total.hit, all.squared/all.weighted)
 	}
 	if f.dangling != nil {
-		total.rows, total.variance = f.dangling.estimate(f.all, strata)
+		total.rows, total.variance = f.dangling.estimate(f.sampled, entries)
 	}
 	if a := f.anchor; a != nil && all.weighted > 0 {
 		rows, variance := all.estimate(a.stratum)
@@ -179,8 +181,14 @@ func (f *flow) sum() sum {
 	return total
 }
 
-func (d *danglingRows) estimate(all stratum, strata [2]ratio) (rows, variance float64) {
-	without := d.own.partnership(d.partner).dangling
+func (d *danglingRows) estimate(s *sampled, entries []entry) (rows, variance float64) {
+	var strata [2]ratio // the rows with a partner, and those without
+	for _, e := range entries {
+		key := d.own.ids[e.row]
+		i := oneIf(key == noKey || d.partner.degree[key] == 0)
+		strata[i] = strata[i].with(s.weight[e.row], s.variance[e.row], e.y)
+	}
+	all, without := s.all, d.own.partnership(d.partner).dangling
 	with := stratum{total: all.total - without.total, weight: all.weight - without.weight, variance: all.variance - without.variance}
 	if with.weight < 0.5 {
 		with.weight = 0 // what is left is rounding

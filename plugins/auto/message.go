@@ -42,17 +42,21 @@ type tally struct {
 // summarize makes the message of a node's flow.
 func (b *block) summarize(n *node, f *flow, p *port) *message {
 	m := &message{
-		port: p, census: p.census(), tallies: b.tallies.zeroed(len(p.degree)),
-		doubt: f.doubt, peak: f.peak, most: f.most(), entries: f.entries, complete: f.complete(),
+		port: p, census: p.census(),
+		doubt: f.doubt, peak: f.peak, most: f.most(), complete: f.complete(),
 	}
+	m.entries = f.byRow()
 	conds, onlyNulls := b.keyFilters(n, p)
 	m.uniform = onlyNulls && n.stored && n.plain
+	if m.uniform && len(conds) == 0 {
+		m.tallies = p.noTallies()
+		return m
+	}
+	m.tallies = b.tallies.zeroed(len(p.degree))
 	if m.exclude(n.relation, conds); m.uniform {
 		return m
 	}
-	for i := 0; i < len(f.entries); {
-		var e entry
-		e, i = mergeRow(f.entries, i)
+	for _, e := range m.entries {
 		if t := &m.tallies[p.ids[e.row]]; !t.excluded { // a softened flow may have such a row
 			t.sum, t.sure, t.unseen = t.sum+e.y, t.sure+e.sure, t.unseen+float32(e.y*f.unseen(e.row))
 			if e.y >= 1 || coin(f.salt, e.row) < e.y {
@@ -63,13 +67,20 @@ func (b *block) summarize(n *node, f *flow, p *port) *message {
 	return m
 }
 
-// mergeRow adds up the entries of the row at i, and returns where the next begins.
-func mergeRow(entries []entry, i int) (sum entry, next int) {
-	sum = entries[i]
-	for next = i + 1; next < len(entries) && entries[next].row == sum.row; next++ {
-		sum.y, sum.sure = sum.y+entries[next].y, sum.sure+entries[next].sure
+// byRow returns the entries, with those of each row added up.
+func (f *flow) byRow() []entry {
+	if !f.repeats {
+		return f.entries
 	}
-	return sum, next
+	var rows []entry
+	for _, e := range f.entries {
+		if last := len(rows) - 1; last >= 0 && rows[last].row == e.row {
+			rows[last].y, rows[last].sure = rows[last].y+e.y, rows[last].sure+e.sure
+		} else {
+			rows = append(rows, e)
+		}
+	}
+	return rows
 }
 
 // exclude marks the keys that fail the filters on the key itself.
@@ -84,10 +95,7 @@ func (m *message) exclude(r *relation, conds []*expr.Expr) {
 	single := len(m.port.terms) == 1 // the rows without a composite key may differ in the rest of it
 	failing.Invert(r.Len())
 	for i := range failing.All {
-		row := int32(i)
-		if !r.stored {
-			row = r.entries[i].row
-		}
+		row := r.entries[i].row
 		if key := m.port.ids[row]; key != noKey || single {
 			m.tallies[key].excluded, m.excluded = true, append(m.excluded, row)
 		}
@@ -108,9 +116,7 @@ func (n nullRow) Column(ref expr.Ref) *column.Vector { return n.of.Column(ref).T
 func (m *message) fit(most float64) (p prior, largest, typical float64) {
 	var values exposure
 	var sum, squares float64
-	for i := 0; i < len(m.entries); {
-		var e entry
-		e, i = mergeRow(m.entries, i)
+	for _, e := range m.entries {
 		if y := min(e.y, most); len(m.excluded) == 0 || !m.tallies[m.port.ids[e.row]].excluded {
 			values.add(m.port, e.row, y)
 			sum, squares, largest = sum+y, squares+y*y, max(largest, y)

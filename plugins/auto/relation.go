@@ -13,8 +13,9 @@ import (
 // relation is a flow with columns: a stored table, or the result of a query.
 type relation struct {
 	flow
-	stored bool // its entries are implicit: every sampled row, once
+	stored bool // its entries are every sampled row, once
 	fields map[string]*field
+	summed *sum // the sum of its flow, if that is at hand
 	// estimated says that some values are themselves estimates, so that an entry
 	// which passes a filter is not certain to.
 	estimated bool
@@ -33,12 +34,7 @@ type field struct {
 const codePrefix = "\x00"
 
 // Len implements [expr.Input].
-func (r *relation) Len() int {
-	if r.stored {
-		return len(r.weight)
-	}
-	return len(r.entries)
-}
+func (r *relation) Len() int { return len(r.entries) }
 
 // Column implements [expr.Input].
 func (r *relation) Column(ref expr.Ref) *column.Vector {

@@ -17,12 +17,13 @@ const goodEnough = 0.15
 // opinion is what one root makes of a query.
 type opinion struct {
 	flow
+	total        sum
 	rows, spread float64
 }
 
 func opinionOf(f flow) opinion {
 	total := f.sum()
-	o := opinion{flow: f, rows: max(1, f.clamp(total, total.rows))}
+	o := opinion{flow: f, total: total, rows: max(1, f.clamp(total, total.rows))}
 	high := f.clamp(total, f.interval(total, o.rows, usualConfidence).High)
 	o.spread = max(leastError, math.Log(max(1, high)/o.rows)/2.5)
 	return o
@@ -30,10 +31,10 @@ func opinionOf(f flow) opinion {
 
 // bestRoot evaluates a tree. If the result is unsure, it tries the other roots too,
 // and returns the surest, moved to their weighted mean and within all their bounds.
-func (b *block) bestRoot(t *tree) (flow, error) {
+func (b *block) bestRoot(t *tree) (*relation, error) {
 	f, _, err := b.rows(t, false, false)
 	if err != nil || t.needsWalks() || b.graph.Inner.Len() == 1 {
-		return f, err
+		return &relation{flow: f}, err
 	}
 	best := opinionOf(f)
 	opinions := []opinion{best}
@@ -46,7 +47,7 @@ func (b *block) bestRoot(t *tree) (flow, error) {
 			continue
 		}
 		if f, _, err = b.rows(other, false, false); err != nil {
-			return f, err
+			return nil, err
 		}
 		o := opinionOf(f)
 		if opinions = append(opinions, o); o.spread < best.spread {
@@ -55,8 +56,9 @@ func (b *block) bestRoot(t *tree) (flow, error) {
 	}
 	if len(opinions) > 1 {
 		best.heed(opinions)
+		return &relation{flow: best.flow}, nil
 	}
-	return best.flow, nil
+	return &relation{flow: f, summed: &best.total}, nil
 }
 
 // heed moves the surest opinion toward the others. They rest on much the same rows,
@@ -66,7 +68,7 @@ func (o *opinion) heed(all []opinion) {
 	for _, other := range all {
 		w, apart := math.Pow(other.spread, -4), math.Log(other.rows/o.rows)
 		weights, shift, squares = weights+w, shift+w*apart, squares+w*apart*apart
-		o.least = max(o.least, other.clamp(other.sum(), 0))
+		o.least = max(o.least, other.clamp(other.total, 0))
 		if most := other.most(); most == 0 {
 			o.flow.rows = 0
 		} else if most < o.most() {
@@ -77,9 +79,7 @@ func (o *opinion) heed(all []opinion) {
 		return
 	}
 	factor := math.Exp(shift / weights)
-	for i := range o.entries {
-		o.entries[i].y *= factor
-	}
+	o.multiply(factor, 1)
 	o.doubt.noise += squares / weights
 	o.doubt.toHit /= factor
 }

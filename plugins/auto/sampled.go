@@ -1,6 +1,7 @@
 package auto
 
 import (
+	"math"
 	"slices"
 	"sync"
 )
@@ -52,7 +53,10 @@ func (s *sampled) hit() float64 {
 }
 
 // unseen returns the weight of a row in a guess about rows that were not sampled.
-func (s *sampled) unseen(row int32) float64 { return max(s.weight[row]-1, 0) + 1e-6 }
+func (s *sampled) unseen(row int32) float64 {
+	others := s.weight[row] - 1
+	return (others+math.Abs(others))/2 + 1e-6 // max(others, 0), without a branch
+}
 
 // noKey is the key of the rows with a NULL in theirs.
 const noKey = 0
@@ -76,6 +80,7 @@ type port struct {
 	groups    func() *groups
 	strata    func() []stratum   // by key
 	witnesses func() []witnesses // by key
+	noTallies func() []tally     // by key: all zero
 	partners  sync.Map           // *port to partnership
 }
 
@@ -98,6 +103,7 @@ func newPort(of *sampled, terms []string, d *domain, ids []int32, degree []int64
 		}
 		return x
 	})
+	p.noTallies = sync.OnceValue(func() []tally { return make([]tally, len(degree)) })
 	p.groups, p.witnesses = sync.OnceValue(p.group), sync.OnceValue(p.witness)
 	p.strata = sync.OnceValue(func() []stratum {
 		strata := make([]stratum, len(degree))

@@ -38,9 +38,7 @@ func (b *block) temper(f *flow, r *relation, s *selected) {
 	target := min(expected*likeliest(observed/hit, expected/hit, spread), f.rows-seen)
 	switch {
 	case target < observed:
-		for i := range f.entries {
-			f.entries[i].y = (seen + target) / (seen + observed)
-		}
+		f.multiply((seen+target)/(seen+observed), 1)
 		f.doubt.inexact = true
 	case len(b.scope) == 1:
 		if f.anchor != nil { // it will no longer hold every entry

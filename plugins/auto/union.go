@@ -54,7 +54,7 @@ func concatFlows(parts []*relation) *relation {
 		d, share := part.doubt, sums[i].rows/max(total, 1e-300)
 		d.noise, d.guessed, d.vacant = d.noise*share*share, d.guessed*share, d.vacant && share > 0.5
 		u.doubt.add(d)
-		u.estimated = u.estimated || part.estimated
+		u.estimated, u.repeats = u.estimated || part.estimated, u.repeats || part.repeats
 	}
 	if u.limit == 0 {
 		u.rows = 0

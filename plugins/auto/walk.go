@@ -68,7 +68,7 @@ func (b *block) startWalks(f flow, root *node) *walks {
 		}
 	}
 	w.flow.doubt.inexact = w.flow.doubt.inexact || len(f.entries) > 0
-	w.flow.least = 0
+	w.flow.least, w.flow.repeats = 0, true
 	return w
 }
 
