@@ -79,6 +79,10 @@ func (b *block) addChild(f *flow, child *node, first, exists bool) error {
 	if child.parent.stored && child.link.up != nil {
 		f.boundByKeys(child.edge, before)
 	}
+	if b.shares() { // no walk will read the edge, so the next may have its memory, which is in the cache
+		b.slots.reset()
+		b.keys.reset()
+	}
 	return nil
 }
 

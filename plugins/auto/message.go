@@ -56,7 +56,8 @@ func (b *block) summarize(n *node, f *flow, p *port) *message {
 	if m.exclude(n.relation, conds); m.uniform {
 		return m
 	}
-	for _, e := range m.entries {
+	for i := range m.entries {
+		e := &m.entries[i]
 		if t := &m.tallies[p.ids[e.row]]; !t.excluded { // a softened flow may have such a row
 			t.sum, t.sure, t.unseen = t.sum+e.y, t.sure+e.sure, t.unseen+float32(e.y*f.unseen(e.row))
 			if e.y >= 1 || coin(f.salt, e.row) < e.y {
@@ -116,11 +117,19 @@ func (n nullRow) Column(ref expr.Ref) *column.Vector { return n.of.Column(ref).T
 func (m *message) fit(most float64) (p prior, largest, typical float64) {
 	var values exposure
 	var sum, squares float64
-	for _, e := range m.entries {
-		if y := min(e.y, most); len(m.excluded) == 0 || !m.tallies[m.port.ids[e.row]].excluded {
-			values.add(m.port, e.row, y)
-			sum, squares, largest = sum+y, squares+y*y, max(largest, y)
+	for i := range m.entries {
+		row, y := m.entries[i].row, m.entries[i].y
+		if len(m.excluded) > 0 && m.tallies[m.port.ids[row]].excluded {
+			continue
 		}
+		if y > most {
+			y = most
+		}
+		if y > largest {
+			largest = y
+		}
+		values.add(m.port, row, y)
+		sum, squares = sum+y, squares+y*y
 	}
 	rows := m.port.exposure()
 	if len(m.excluded) > 0 {

@@ -42,6 +42,9 @@ func (b *block) bestRoot(t *tree) (*relation, error) {
 		if best.spread <= goodEnough {
 			break
 		}
+		if len(b.graph.Filters[rel]) == 0 && !b.scope[rel].whole {
+			continue // it would only add a model of the usual root
+		}
 		other := b.arrange(rel)
 		if other.needsWalks() {
 			continue

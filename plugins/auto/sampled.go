@@ -1,7 +1,6 @@
 package auto
 
 import (
-	"math"
 	"slices"
 	"sync"
 )
@@ -53,10 +52,7 @@ func (s *sampled) hit() float64 {
 }
 
 // unseen returns the weight of a row in a guess about rows that were not sampled.
-func (s *sampled) unseen(row int32) float64 {
-	others := s.weight[row] - 1
-	return (others+math.Abs(others))/2 + 1e-6 // max(others, 0), without a branch
-}
+func (s *sampled) unseen(row int32) float64 { return positive(s.weight[row]-1) + 1e-6 }
 
 // noKey is the key of the rows with a NULL in theirs.
 const noKey = 0
@@ -123,6 +119,10 @@ func newPort(of *sampled, terms []string, d *domain, ids []int32, degree []int64
 type witnesses struct {
 	count float32 // their effective number
 	scale float32 // from a sum weighted by sampled.unseen to one over that number of rows
+
+	// The key's class, repeated here because the loops over keys wait for memory.
+	degree, unseen float64
+	bucket         uint8
 }
 
 func (p *port) witness() []witnesses {
@@ -133,8 +133,9 @@ func (p *port) witness() []witnesses {
 	}
 	all := make([]witnesses, len(sums))
 	for key, sum := range sums {
-		if sum > 0 {
-			all[key] = witnesses{count: float32(sum * sum / squares[key]), scale: float32(sum / squares[key])}
+		c := p.census().class(int32(key))
+		if all[key] = (witnesses{degree: c.degree, unseen: c.degree - c.seen, bucket: c.bucket}); sum > 0 {
+			all[key].count, all[key].scale = float32(sum*sum/squares[key]), float32(sum/squares[key])
 		}
 	}
 	return all
