@@ -46,6 +46,7 @@ func TestSameEverywhere(t *testing.T) {
 		{"seven workers, Parquet in small groups", "orders.parquet", []string{"GOMAXPROCS=7"}, nil},
 		{"JSON Lines in many parts", "parts/*.jsonl", nil, nil},
 		{"less memory than the data takes", "data/orders.csv", nil, []string{"--memory", "1MiB"}},
+		{"hardly any memory, Parquet in batches", "orders.parquet", []string{"GOMAXPROCS=3"}, []string{"--memory", "128KiB"}},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()

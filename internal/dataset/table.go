@@ -165,7 +165,7 @@ func (t *Table) survey(ctx context.Context) error {
 	}
 	var layout *input.Layout
 	var rows rowCounter
-	err := t.pass(nil, func(opts input.ReadOptions) (report input.Report, err error) {
+	err := t.pass(ctx, nil, func(opts input.ReadOptions) (report input.Report, err error) {
 		layout, report, err = t.source.Scan(ctx, opts, &rows)
 		return report, err
 	})
@@ -214,7 +214,7 @@ func (t *Table) load(ctx context.Context, columns []string) error {
 		// Columns of two reads might come from two versions of a file.
 		columns = slices.Concat(missing, t.loaded.Schema().Names())
 	}
-	return t.pass(columns, func(opts input.ReadOptions) (input.Report, error) {
+	return t.pass(ctx, columns, func(opts input.ReadOptions) (input.Report, error) {
 		loaded, report, err := t.source.Store(ctx, t.space, opts)
 		if err == nil {
 			t.loaded, t.flat, t.whole = loaded, nil, columns == nil
@@ -224,8 +224,8 @@ func (t *Table) load(ctx context.Context, columns []string) error {
 }
 
 // pass stamps the source and reads it, for the observer to see.
-func (t *Table) pass(columns []string, read func(input.ReadOptions) (input.Report, error)) error {
-	stamp, err := t.currentStamp()
+func (t *Table) pass(ctx context.Context, columns []string, read func(input.ReadOptions) (input.Report, error)) error {
+	stamp, err := t.currentStamp(ctx)
 	if err != nil {
 		return &ReadError{Err: err}
 	}
@@ -247,12 +247,15 @@ func (t *Table) pass(columns []string, read func(input.ReadOptions) (input.Repor
 	return nil
 }
 
-func (t *Table) currentStamp() (string, error) {
+func (t *Table) currentStamp(ctx context.Context) (string, error) {
 	if t.remote != nil {
 		return "", t.errRemote()
 	}
 	if t.source == nil {
 		return "", fmt.Errorf("table %s came from a program's memory, and cannot be read again", t.name)
+	}
+	if err := t.source.Await(ctx); err != nil {
+		return "", err
 	}
 	stamp, err := t.source.Stamp()
 	switch {

@@ -3,6 +3,7 @@ package input
 import (
 	"bytes"
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -57,6 +58,25 @@ func (p *pipe) keep(r io.Reader) (*io.SectionReader, error) {
 func (t Table) SpoolIn(space *spill.Space) {
 	if t.pipe != nil {
 		t.pipe.space = space
+	}
+}
+
+// Await waits for the end of a table's pipe, if it has one. A read of a pipe cannot
+// be cancelled, only abandoned.
+func (t Table) Await(ctx context.Context) error {
+	if t.pipe == nil {
+		return nil
+	}
+	done := make(chan error, 1)
+	go func() {
+		_, err := t.pipe.content()
+		done <- err
+	}()
+	select {
+	case err := <-done:
+		return err
+	case <-ctx.Done():
+		return ctx.Err()
 	}
 }
 

@@ -56,7 +56,7 @@ func dump(table *column.Table) string {
 func outcome(t testing.TB, source string, opts input.Options) (result, said string) {
 	t.Helper()
 	for i, size := range []int{0, 1, 23} {
-		table, report, err := read(t, source, opts, input.ReadOptions{BlockSize: size, Workers: i + 1})
+		table, report, err := read(t, source, opts, input.ReadOptions{BlockSize: size, GroupSize: size, Workers: i + 1})
 		got := "error: " + filepath.ToSlash(fmt.Sprint(err))
 		if err == nil {
 			got = dump(table)
