@@ -40,13 +40,12 @@ as_postgres() {
 }
 
 # start_postgres starts a server on a free loopback port, with its data in a
-# temporary folder, and stops it when the script ends.
+# temporary folder.
 start_postgres() {
 	compgen -G '/usr/lib/postgresql/*/bin/initdb' >/dev/null || debian_packages postgresql
 	pg_bin=$(printf '%s\n' /usr/lib/postgresql/*/bin | sort -V | tail -n 1)
 	pg_dir=$(mktemp -d /tmp/cardctl-pg.XXXXXX)
 	if [[ $EUID == 0 ]]; then chown postgres "$pg_dir"; fi
-	trap stop_postgres EXIT
 	as_postgres "$pg_bin/initdb" -D "$pg_dir/data" -U postgres -A trust -E UTF8 --locale=C --no-sync >/dev/null
 	local port
 	for port in {25432..25441}; do
@@ -61,6 +60,7 @@ start_postgres() {
 }
 
 stop_postgres() {
+	[[ ${pg_dir:-} ]] || return 0
 	as_postgres "$pg_bin/pg_ctl" -D "$pg_dir/data" -m immediate -w stop >/dev/null || true
 	rm -rf "$pg_dir"
 }

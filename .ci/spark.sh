@@ -1,7 +1,8 @@
 # shellcheck shell=bash
-# A Spark Connect server on loopback, for the tests.
+# A Spark Connect server on loopback, for the tests. It needs services.sh.
 
 install_spark() {
+	command -v java >/dev/null || debian_packages default-jre-headless
 	local env=${XDG_CACHE_HOME:-$HOME/.cache}/cardctl-ci/spark
 	if [[ ! -x $env/pyspark/bin/spark-submit ]]; then
 		rm -rf "$env"
