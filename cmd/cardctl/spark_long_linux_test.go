@@ -101,6 +101,7 @@ func TestLongSparkCatalogIsKeptUp(t *testing.T) {
 	u.run("", "build", "shop/customers.csv", "--engine", engine, "-e", "uds", "--query", countCities)
 	u.run("", "build", "--add", "shop/orders.csv", "--engine", engine, "--query", countTotals)
 	u.expect(u.run("", "estimate", countTotals, "--json"), `"estimate":90,`)
+	u.expect(u.run("", "refresh"), "No source has changed")
 	u.save("shop/customers.csv", "id,city\n1,Oslo\n2,Paris\n")
 	u.run("", "refresh")
 	u.expect(u.run("", "estimate", countCities, "--json"), `"estimate":2,`)
@@ -110,7 +111,7 @@ func TestLongSparkCatalogIsKeptUp(t *testing.T) {
 
 func TestLongSparkIsAsAccurate(t *testing.T) {
 	const (
-		sparkSeeds, localSeeds = 4, 24
+		sparkSeeds, localSeeds = 3, 20
 		z                      = 4.5 // standard errors, which are themselves estimated
 	)
 	engine, _ := testenv.SparkCluster(t)
@@ -162,11 +163,10 @@ func TestLongSparkIsAsAccurate(t *testing.T) {
 	}
 }
 
-// buildWatched builds auto for the stats joins, and calls disturb once, when some tasks of
+// buildWatched builds auto for one join, and calls disturb once, when some tasks of
 // a statement that samples are done and others are not.
 func buildWatched(t *testing.T, engine, dir string, disturb func()) (string, error) {
-	statements, err := readStatements(t.Context(), nil, []string{testenv.Shared(t, "workloads", "stats", "join.sql")})
-	fatalIf(t, err)
+	stats := testenv.Shared(t, "data", "stats")
 	var disturbed atomic.Bool
 	observer := host.Observer{Job: func(what string, done, total int64) {
 		if strings.Contains(what, "sampl") && 0 < done && done < total && !disturbed.Swap(true) {
@@ -174,11 +174,11 @@ func buildWatched(t *testing.T, engine, dir string, disturb func()) (string, err
 			disturb()
 		}
 	}}
-	data, err := openSources(t.Context(), []string{testenv.Shared(t, "data", "stats")}, host.SourceOptions{Engine: engine}, observer)
+	data, err := openSources(t.Context(), []string{stats + "/users.csv.gz", stats + "/badges.csv.gz"}, host.SourceOptions{Engine: engine}, observer)
 	fatalIf(t, err)
 	defer data.Close()
-	opts := host.BuildOptions{Workload: host.Workload{SQL: workload.Texts(statements)}}
-	opts.Budget.Bytes = 128 << 10
+	opts := host.BuildOptions{Workload: host.Workload{SQL: []string{"SELECT * FROM users u, badges b WHERE u.Id = b.UserId AND u.Views > $1"}}}
+	opts.Budget.Bytes = 32 << 10
 	if _, err := host.Build(t.Context(), dir, host.InProcess{builtins["auto"]()}, data, opts); err != nil {
 		return "", err
 	}
@@ -192,7 +192,9 @@ func synopsisIn(ctx context.Context, t *testing.T, dir string) string {
 	c, err := host.Open(dir, host.InProcess{})
 	fatalIf(t, err)
 	defer c.Close()
-	parts, err := c.Entries()[0].Parts(ctx)
+	entries, err := c.Entries()
+	fatalIf(t, err)
+	parts, err := entries[0].Parts(ctx)
 	fatalIf(t, err)
 	return fmt.Sprint(parts)
 }

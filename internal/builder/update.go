@@ -121,7 +121,7 @@ func (u *Update) Refresh(ctx context.Context, old *catalog.Entry) (Built, error)
 	tables := u.tables(old.Tables)
 	u.Fresh = dataset.New(u.Fresh.Space(), slices.DeleteFunc(slices.Clone(tables), func(t *dataset.Table) bool {
 		state := t.State()
-		return state != dataset.Changed && state != dataset.Live
+		return state != dataset.Changed && state != dataset.Live || t.Unchanged(ctx)
 	})...)
 	if len(u.Fresh.Names()) == 0 {
 		return Built{}, nil
@@ -187,7 +187,7 @@ func (u *Update) checkFamily(data *dataset.Set, old *catalog.Entry) error {
 		return fmt.Errorf("%s was built on this machine, with the hash family %s, which cannot be mixed with Spark's %s; leave out --engine, or build without --add", old.Label, old.Family, family)
 	case old != nil && old.Family == spark.Family && family != spark.Family:
 		return fmt.Errorf("%s was built on Spark, with the hash family %s, which cannot be mixed with this machine's %s; give --engine, or build without --add", old.Label, old.Family, family)
-	case family != data.Family():
+	case family == spark.Family && data.Family() != family:
 		return errors.New("the catalog's tables are not on a cluster; name the sources, or leave out --engine")
 	}
 	return data.CheckPlace()

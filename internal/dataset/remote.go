@@ -38,6 +38,16 @@ func (t *Table) On(pool *spark.Pool) *Table {
 // Remote reports whether the table is on a cluster.
 func (t *Table) Remote() bool { return t.remote != nil }
 
+// Unchanged reports whether a recorded table of a cluster is known to have the same
+// rows as then. It costs a scan, whose result a build reuses.
+func (t *Table) Unchanged(ctx context.Context) bool {
+	if t.remote == nil || t.recorded == nil {
+		return false
+	}
+	now, err := t.remote.Record(ctx) // the build that follows reports a failure
+	return err == nil && now.Stamp == t.recorded.Stamp && !t.recorded.Updated
+}
+
 func (t *Table) remoteRecord(ctx context.Context) (catalog.Table, error) {
 	record, err := t.remote.Record(ctx)
 	if err != nil {

@@ -44,14 +44,8 @@ var formTests = []struct {
 	test string
 	form forms
 }{
+	{`CAST(CAST(@ AS BIGINT) AS STRING) = @`, integerForm}, // the usual case, without a pattern
 	{`@ IN ('', 'NA', 'NULL', 'null', 'N/A', 'n/a', '#N/A', ` + sparksql.Text(`\N`) + `)`, markerForm},
-	{`@ RLIKE '^[+-]?0[0-9]+([.][0-9]*)?$'`, paddedForm},
-	{`@ RLIKE '^[+-]?[0-9]+$' AND isnotnull(try_cast(@ AS BIGINT))`, integerForm},
-	{`@ RLIKE '^[+-]?([0-9]+[.][0-9]*|[.][0-9]+)$'`, fractionForm},
-	{`@ RLIKE '^[+-]?([0-9]+[.]?[0-9]*|[.][0-9]+)[eE][+-]?[0-9]+$'`, exponentForm},
-	{`@ RLIKE '^[0-9]{4}-[0-9]{2}-[0-9]{2}$' AND isnotnull(try_cast(@ AS DATE))`, dateForm},
-	{`@ RLIKE '^[0-9]{4}-[0-9]{2}-[0-9]{2}[T ][0-9]{2}:[0-9]{2}(:[0-9]{2}([.][0-9]+)?(Z| ?UTC| ?[+-][0-9]{2}(:?[0-9]{2})?)?)?$' AND isnotnull(try_cast(@ AS TIMESTAMP))`, timestampForm},
-	{`length(@) > 9 AND NOT contains(@, '` + "\ufffd" + `')`, otherForm},
 	{`lower(@) IN ('nan', 'inf', '+inf', '-inf', 'infinity', '+infinity', '-infinity')`, specialForm},
 	{`lower(@) = 'true'`, trueForm},
 	{`lower(@) = 'false'`, falseForm},
@@ -59,6 +53,13 @@ var formTests = []struct {
 	{`lower(@) IN ('f', 'no')`, falseForm | terseForm},
 	{`lower(@) IN ('y', 'n')`, flagForm},
 	{`contains(@, '` + "\ufffd" + `')`, otherForm | damagedForm},
+	{`@ >= 'A'`, otherForm},
+	{`@ RLIKE '^[+-]?0[0-9]+([.][0-9]*)?$'`, paddedForm},
+	{`@ RLIKE '^[+-]?[0-9]+$' AND isnotnull(try_cast(@ AS BIGINT))`, integerForm},
+	{`@ RLIKE '^[+-]?([0-9]+[.][0-9]*|[.][0-9]+)$'`, fractionForm},
+	{`@ RLIKE '^[+-]?([0-9]+[.]?[0-9]*|[.][0-9]+)[eE][+-]?[0-9]+$'`, exponentForm},
+	{`@ RLIKE '^[0-9]{4}-[0-9]{2}-[0-9]{2}$' AND isnotnull(try_cast(@ AS DATE))`, dateForm},
+	{`@ RLIKE '^[0-9]{4}-[0-9]{2}-[0-9]{2}[T ][0-9]{2}:[0-9]{2}(:[0-9]{2}([.][0-9]+)?(Z| ?UTC| ?[+-][0-9]{2}(:?[0-9]{2})?)?)?$' AND isnotnull(try_cast(@ AS TIMESTAMP))`, timestampForm},
 }
 
 // measures returns the forms, the most digits before and after a point, and two examples.
@@ -95,7 +96,7 @@ func (r *textRules) read(f *field, measured []column.Value, notes *report) (spar
 			f.name, least, greatest, f.name)
 	}
 	value := sparksql.Value{SQL: f.raw, Type: t}
-	cast := func(to string) string { return "try_cast(trim(" + f.raw + ") AS " + to + ")" } // a marker gives NULL
+	cast := func(to string) string { return "CAST(" + f.raw + " AS " + to + ")" } // which trims, and gives NULL for a marker
 	switch t.Kind {
 	case column.Null, column.Int, column.Decimal:
 		value.SQL = unscaled(cast(fmt.Sprintf("DECIMAL(19, %d)", t.Scale)), int(t.Scale))

@@ -9,6 +9,7 @@ import (
 	"sync"
 
 	"github.com/cardctl/cardctl/framework/column"
+	"github.com/cardctl/cardctl/framework/keys"
 	"github.com/cardctl/cardctl/internal/catalog"
 	"github.com/cardctl/cardctl/internal/input"
 	"github.com/cardctl/cardctl/internal/spark/connect"
@@ -219,8 +220,8 @@ func (t *Table) scan(ctx context.Context, from string, fields []*field, notes *r
 		values[i] = v.Value(0)
 	}
 	s := &survey{Table: sparksql.Table{Schema: column.Schema{Name: t.Name}, From: from}}
-	s.record = catalog.Table{Rows: int(values[0].Int), Stamp: fmt.Sprintf("%d rows, %016x", values[0].Int, uint64(values[1].Int)), Lengths: map[string]int64{}}
-	values = values[len(totals):]
+	s.record = catalog.Table{Rows: int(values[0].Int), Lengths: map[string]int64{}}
+	content, values := values[1].Int, values[len(totals):]
 	for _, f := range fields {
 		n := len(f.measures())
 		v, err := f.read(values[:n], notes)
@@ -233,6 +234,7 @@ func (t *Table) scan(ctx context.Context, from string, fields []*field, notes *r
 		s.Fields, s.Columns, values = append(s.Fields, column.Field{Name: f.name, Type: v.Type}), append(s.Columns, v.SQL), values[n:]
 	}
 	s.record.Schema = s.Schema
+	s.record.Stamp = fmt.Sprintf("%016x", keys.Derive(uint64(content), fmt.Sprint(s.record.Rows, s.Fields)))
 	s.record.Source, err = json.Marshal(t.Spec)
 	return s, err
 }
