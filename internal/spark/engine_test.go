@@ -19,6 +19,7 @@ func TestAgreesWithLocalEngine(t *testing.T) {
 
 func askOneOfEach(p pair) {
 	names := p.schemas["t"].Names()
+	p.same("the types under test", p.schemas["t"].Fields[:8], "[{n integer} {price decimal(2)} {x float} {word text} {day date} {at timestamp} {flag boolean} {void null}]")
 	p.engine.SetRangeRows(200)
 	p.compareSummaries(framework.Summarize{Table: "t", Columns: names, Buckets: 24}, framework.Summarize{Table: "u", Columns: []string{"n"}})
 

@@ -2,6 +2,7 @@ package spark
 
 import (
 	"fmt"
+	"math"
 	"strings"
 
 	"github.com/cardctl/cardctl/framework/column"
@@ -68,8 +69,12 @@ func (f *field) measures() []string {
 		return append(bytes, f.text.measures(f.raw)...)
 	case readings[f.base()].kind.Layout() == column.Coded:
 		return bytes
-	case precision > 18 && scale <= column.MaxScale:
-		return []string{"sum(length(" + f.raw + "))", fmt.Sprintf("count(%s) = count(%s)", f.raw, unscaled(f.raw, scale))}
+	case precision > column.MaxScale:
+		digits := "0" // after the point, less trailing zeros; adding 1 avoids an exponent
+		if scale > 0 {
+			digits = "max(length(trim(TRAILING '0' FROM CAST(abs(" + f.raw + " % 1BD) + 1BD AS STRING))) - 2)"
+		}
+		return []string{"sum(length(" + f.raw + "))", digits, "CAST(max(abs(" + f.raw + ")) AS DOUBLE)"}
 	}
 	return nil
 }
@@ -92,9 +97,12 @@ func (f *field) read(measured []column.Value, notes *report) (sparksql.Value, er
 
 func (f *field) readDecimal(measured []column.Value, notes *report) sparksql.Value {
 	_, scale := f.decimal()
-	switch fits := scale <= column.MaxScale && (len(measured) == 0 || measured[1].Int != 0); {
-	case fits:
+	if len(measured) == 0 {
 		return sparksql.Value{SQL: unscaled(f.raw, scale), Type: exactType(scale)}
+	}
+	switch scale = max(min(scale, 2), int(measured[1].Int)); { // as in a local read of Parquet
+	case scale <= column.MaxScale && measured[2].Float*math.Pow10(scale) < math.MaxInt64:
+		return sparksql.Value{SQL: unscaled(fmt.Sprintf("CAST(%s AS DECIMAL(19, %d))", f.raw, scale), scale), Type: exactType(scale)}
 	case scale == 0:
 		return sparksql.Value{SQL: "CAST(" + f.raw + " AS STRING)", Type: column.Text.Type()}
 	}

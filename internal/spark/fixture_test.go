@@ -38,7 +38,7 @@ const oddName = "a `b`.c'; -- ${java.home}"
 func writeTables(t testing.TB, rows int) (dir string) {
 	random := rand.New(rand.NewPCG(1, 2))
 	skewed := func(n int) int { return int(math.Pow(float64(n), random.Float64())) - 1 }
-	floats := []string{"0", "-0", "1", "0.1", "-2.5e-310", "1e300", "NaN", "Infinity", "-Infinity", "9223372036854775808", "0.49999999999999994", "0.5", "NA"}
+	floats := []string{"0", "-0", "1", "0.1", "-2.5e-310", "1e300", "NaN", "Infinity", "-Infinity", "9.223372036854775808e18", "0.49999999999999994", "0.5", "NA"}
 	letters := []rune("aé😀 '\"\\%_,\nZ")
 	records := [][]string{{"n", "price", "x", "word", "day", "at", "flag", "void", oddName}}
 	for len(records) <= rows {

@@ -187,9 +187,8 @@ func TestLongTypedFilesAndTables(t *testing.T) {
 	check(t, err)
 	p.same("a table of the catalog", record.Schema, p.schemas["orders"])
 
-	run("INSERT INTO shop_1.orders SELECT * FROM shop_1.orders")
-	engine := spark.NewEngine(cluster, tables, func(string, string) bool { return false })
-	if _, err := engine.Profile(t.Context(), over(p.port("orders", "word"))); err == nil || !strings.Contains(err.Error(), "changed during the build") {
+	check(t, os.WriteFile(filepath.Join(dir, "parts/a/1.csv"), []byte("k,v\n1,x\n3,z\n"), 0o600))
+	if _, err := p.engine.Profile(t.Context(), over(p.port("parts", "k"))); err == nil || !strings.Contains(err.Error(), "changed during the build") {
 		t.Errorf("after an insertion: %v", err)
 	}
 }
