@@ -24,7 +24,7 @@ import (
 	"github.com/cardctl/cardctl/internal/workload"
 )
 
-func fatalIf(t *testing.T, err error) {
+func fatalIf(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
@@ -40,7 +40,7 @@ func (u user) estimates(args ...string) (all []estimated) {
 	u.Helper()
 	for line := range strings.Lines(u.run("", append([]string{"estimate", "--json"}, args...)...)) {
 		var e estimated
-		fatalIf(u.T, json.Unmarshal([]byte(line), &e))
+		fatalIf(u.TB, json.Unmarshal([]byte(line), &e))
 		all = append(all, e)
 	}
 	return all
@@ -115,7 +115,7 @@ func TestLongSparkIsAsAccurate(t *testing.T) {
 		z                      = 4.5 // standard errors, which are themselves estimated
 	)
 	engine, _ := testenv.SparkCluster(t)
-	u := user{T: t, dir: t.TempDir()}
+	u := user{TB: t, dir: t.TempDir()}
 	files, err := filepath.Glob(filepath.Join(testenv.Shared(t, "workloads", "stats"), "*.sql"))
 	fatalIf(t, err)
 	build, truths := []string{"build", testenv.Shared(t, "data", "stats"), "--budget", "256KiB"}, map[string][]workload.Statement{}

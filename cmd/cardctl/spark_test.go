@@ -17,7 +17,7 @@ import (
 
 // shopper is a user with a folder "shop" of two small tables.
 func shopper(t *testing.T) user {
-	u := user{T: t, dir: t.TempDir()}
+	u := user{TB: t, dir: t.TempDir()}
 	customers, orders := "id,city\n", "id,customer_id,total\n"
 	for i := range 4000 {
 		if orders += fmt.Sprintf("%d,%d,%d.50\n", i, i*i%997%(1+i%900), i%90); i < 1000 {
