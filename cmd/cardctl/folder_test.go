@@ -36,12 +36,6 @@ func (f folder) read(name string) string {
 	return string(data)
 }
 
-// with returns the folder with further settings for its commands, such as "A=1".
-func (f folder) with(env ...string) folder {
-	f.env = env
-	return f
-}
-
 func (f folder) command(program string, args ...string) *exec.Cmd {
 	cmd := exec.CommandContext(f.Context(), program, args...)
 	cmd.Dir = f.dir

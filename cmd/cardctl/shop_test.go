@@ -22,9 +22,11 @@ type (
 	cents int32
 )
 
+//nolint:unparam // encoding/json asks for it
 func (d day) MarshalText() ([]byte, error) { return []byte(d.String()), nil }
 func (d day) String() string               { return time.Unix(int64(d)*86400, 0).UTC().Format(time.DateOnly) }
 
+//nolint:unparam // encoding/json asks for it
 func (c cents) MarshalJSON() ([]byte, error) { return []byte(c.String()), nil }
 func (c cents) String() string               { return fmt.Sprintf("%d.%02d", c/100, c%100) }
 

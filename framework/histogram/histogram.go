@@ -106,13 +106,14 @@ func (h *Histogram) Count(conds ...*expr.Expr) (Count, error) {
 	touched := h.touched(constants)
 	for i, rows := range h.Rows {
 		low, high := share(lowPasses.Has(i)), share(highPasses.Has(i))
-		if h.Values[i] == 1 {
+		switch {
+		case h.Values[i] == 1:
 			count.add(float64(rows), low, true)
-		} else if !ordered {
+		case !ordered:
 			count.add(float64(rows), (low+high)/2, false)
-		} else if !touched.Has(i) {
+		case !touched.Has(i):
 			count.add(float64(rows), low, true)
-		} else {
+		default:
 			passing, certain := h.split(i, between(constants, h.Low, h.High, i), conds)
 			count.add(float64(rows), passing, certain)
 		}

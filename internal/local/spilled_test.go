@@ -17,8 +17,8 @@ import (
 // joinPorts returns a port of each shape that is prepared in its own way.
 func joinPorts(schema column.Schema) map[string]framework.Port {
 	col := func(rel int, name string) *expr.Expr { return expr.Col(rel, schema.Fields[schema.Index(name)]) }
-	output := func(rel, i int, like *expr.Expr) *expr.Expr {
-		return expr.Col(rel, column.Field{Name: query.OutputName(i), Type: like.Type})
+	output := func(i int, like *expr.Expr) *expr.Expr {
+		return expr.Col(0, column.Field{Name: query.OutputName(i), Type: like.Type})
 	}
 	test := func(op expr.Op, args ...*expr.Expr) []*expr.Expr {
 		return []*expr.Expr{{Op: op, Type: column.Bool.Type(), Args: args}}
@@ -42,11 +42,11 @@ func joinPorts(schema column.Schema) map[string]framework.Port {
 		"left":      {From: []query.Relation{a, {Table: "b", Join: query.Left, On: on}}, Key: []*expr.Expr{text}, Columns: both},
 		"full":      {From: []query.Relation{a, {Table: "b", Join: query.Full, On: on}}, Key: []*expr.Expr{text}, Columns: both},
 		"anti":      {From: []query.Relation{a, {Table: "b", Join: query.Anti, On: on}}, Key: []*expr.Expr{text}, Columns: both[:1]},
-		"union":     {From: []query.Relation{union}, Key: []*expr.Expr{output(0, 0, text)}, Columns: second},
-		"derived":   {From: []query.Relation{derived}, Key: []*expr.Expr{output(0, 0, text)}, Columns: second},
+		"union":     {From: []query.Relation{union}, Key: []*expr.Expr{output(0, text)}, Columns: second},
+		"derived":   {From: []query.Relation{derived}, Key: []*expr.Expr{output(0, text)}, Columns: second},
 		"joined union": {
-			From: []query.Relation{union, b}, Where: append(test(expr.Eq, output(0, 1, dense), col(1, "dense")), on[1]),
-			Key: []*expr.Expr{output(0, 0, text)}, Columns: both[1:],
+			From: []query.Relation{union, b}, Where: append(test(expr.Eq, output(1, dense), col(1, "dense")), on[1]),
+			Key: []*expr.Expr{output(0, text)}, Columns: both[1:],
 		},
 	}
 }

@@ -7,13 +7,12 @@ import (
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/framework/keys"
-	"github.com/cardctl/cardctl/internal/input"
 	"github.com/cardctl/cardctl/internal/testenv"
 )
 
 // TestAgreesWithLocalEngine asks a real Spark one batch of each kind of request.
 func TestAgreesWithLocalEngine(t *testing.T) {
-	p := openPair(t, testenv.Spark(t), input.Options{}, writeTables(t, 1500))
+	p := openPair(t, testenv.Spark(t), writeTables(t, 1500))
 	askOneOfEach(p)
 }
 

@@ -85,9 +85,9 @@ type pair struct {
 }
 
 // openPair also checks that both read the same schemas.
-func openPair(t *testing.T, address string, opts input.Options, sources ...string) pair {
+func openPair(t *testing.T, address string, sources ...string) pair {
 	p := pair{T: t, schemas: map[string]column.Schema{}, statements: new(atomic.Int64)}
-	files, err := input.Resolve(sources, opts)
+	files, err := input.Resolve(sources, input.Options{})
 	check(t, err)
 	var tables []*dataset.Table
 	for _, f := range files {
@@ -102,7 +102,7 @@ func openPair(t *testing.T, address string, opts input.Options, sources ...strin
 	}})
 	check(t, err)
 	t.Cleanup(cluster.Close)
-	remote, err := cluster.Open(t.Context(), sources, opts)
+	remote, err := cluster.Open(t.Context(), sources, input.Options{})
 	check(t, err)
 	records, err := p.here.Records(t.Context(), p.here.Names())
 	check(t, err)

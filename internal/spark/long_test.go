@@ -25,7 +25,7 @@ import (
 
 func longPair(t *testing.T, rows int) pair {
 	address, _ := testenv.SparkCluster(t)
-	return openPair(t, address, input.Options{}, writeTables(t, rows))
+	return openPair(t, address, writeTables(t, rows))
 }
 
 func TestLongPublicData(t *testing.T) {
@@ -34,7 +34,7 @@ func TestLongPublicData(t *testing.T) {
 		t.Run(set, func(t *testing.T) {
 			folder, err := filepath.EvalSymlinks(testenv.Shared(t, "data", set))
 			check(t, err)
-			p := openPair(t, address, input.Options{}, folder)
+			p := openPair(t, address, folder)
 			var summaries []framework.Summarize
 			var domains []framework.Domain
 			for _, table := range p.here.Names() {
@@ -170,7 +170,7 @@ func TestLongTypedFilesAndTables(t *testing.T) {
 		check(t, os.MkdirAll(filepath.Dir(filepath.Join(dir, name)), 0o700))
 		check(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600))
 	}
-	p := openPair(t, address, input.Options{}, dir)
+	p := openPair(t, address, dir)
 	var reqs []framework.Summarize
 	for name, schema := range p.schemas {
 		reqs = append(reqs, framework.Summarize{Table: name, Columns: schema.Names(), Buckets: 100})

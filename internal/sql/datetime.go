@@ -221,10 +221,10 @@ func (c *clause) spanPart(at int32, field *expr.Expr, s span) *expr.Expr {
 
 // timeOfDay casts to time, which is held as the interval since midnight.
 func (b *binder) timeOfDay(at int32, e *expr.Expr) *expr.Expr {
-	switch kind := e.Type.Kind; {
-	case kind == column.Interval, kind == column.Null:
+	switch e.Type.Kind {
+	case column.Interval, column.Null:
 		return b.castTo(at, e, column.Interval.Type())
-	case kind == column.Text:
+	case column.Text:
 		e = respell([]*expr.Expr{e}, withoutOffset)[0]
 		e = b.castTo(at, b.call(at, expr.Concat, textLit("1970-01-01 "), e), column.Timestamp.Type())
 		return b.call(at, expr.Sub, e, b.castTo(at, textLit("epoch"), e.Type))

@@ -44,7 +44,8 @@ func Suspect(t Text, rules Rules) string {
 	for _, s := range t.Head {
 		if IsMarker(s) {
 			continue
-		} else if isNumberOrTime(s, rules) {
+		}
+		if isNumberOrTime(s, rules) {
 			typed++
 		} else {
 			other++

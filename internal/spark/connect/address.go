@@ -23,7 +23,7 @@ const TokenVariable = "SPARK_CONNECT_AUTHENTICATE_TOKEN"
 const defaultPort = "15002"
 
 // ErrAddress is a fault in the text of an address.
-var ErrAddress = errors.New("--engine takes sc://HOST:PORT, optionally followed by /;NAME=VALUE;...")
+var ErrAddress = errors.New("--engine takes sc://HOST:PORT, optionally followed by / and a ;NAME=VALUE for each parameter")
 
 // Address is a server, and how to talk to it.
 type Address struct {
