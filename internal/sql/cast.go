@@ -56,6 +56,8 @@ func (b *binder) convert(at int32, e *expr.Expr, t *ast.TypeName) *expr.Expr {
 		e = b.timeOfDay(at, e)
 	case kind == column.Text && name != "json" && name != "jsonb" && b.collation(e, b.relation) == JSON:
 		e = b.call(at, expr.Concat, e, textLit("")) // so that it compares as text
+	case name == "interval" && e.Op == expr.Unknown: // INTERVAL $1 DAY
+		mods = nil
 	case name == "interval" && isTextLit(e):
 		months, micros := b.intervalParts(at, e.Value.Text, mods)
 		if months != 0 {

@@ -2,6 +2,7 @@ package sql
 
 import (
 	"cmp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -136,6 +137,11 @@ func (b *binder) param(p *ast.ParamRef) *expr.Expr {
 		b.fail(p.Location, fault.Type, `parameter $%d has no value; give it with --param, or in a "-- params:" line`, p.Number)
 	}
 	return expr.Opaque(column.Type{})
+}
+
+// lacksValue reports whether e has a parameter without a value.
+func lacksValue(e *expr.Expr) bool {
+	return e.Op == expr.Unknown && len(e.Args) == 0 || slices.ContainsFunc(e.Args, lacksValue)
 }
 
 // now returns the same instant for the whole statement.

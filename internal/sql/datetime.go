@@ -199,7 +199,7 @@ func (b *binder) adaptTimes(args []*expr.Expr) []*expr.Expr {
 
 // spanPart binds EXTRACT of what [isSpan] accepts.
 func (c *clause) spanPart(at int32, field *expr.Expr, s span) *expr.Expr {
-	if s.months == nil {
+	if s.months == nil || lacksValue(field) {
 		return c.call(at, "date_part", field, s.value)
 	}
 	c.spendExpr(at, s.months)

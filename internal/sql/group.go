@@ -189,7 +189,13 @@ func (s *selection) regroupLate() {
 		if i < len(s.targets) {
 			at = s.targets[i].at
 		}
-		s.late.outputs[i] = s.regroup(at, e)
+		refusal := try(func() { s.late.outputs[i] = s.regroup(at, e) })
+		if refusal != nil && !lacksValue(e) {
+			panic(refusal)
+		}
+		if refusal != nil { // pg_stat_statements may hide a key's constants in just one of its copies
+			s.late.outputs[i] = expr.Opaque(e.Type)
+		}
 	}
 	s.late.where = s.regroupAll(s.late.at, s.late.where)
 	for _, r := range s.late.from {

@@ -35,6 +35,7 @@ type guard struct {
 	reparsed int
 
 	questions []int      // the offset of each "?"
+	doubled   []int      // and of each "??", which is how JDBC writes the operator
 	numbered  bool       // whether there is a $n
 	params    scan.Token // the "-- params:" comment
 }
@@ -59,7 +60,10 @@ func inspect(text string) (*guard, error) {
 			}
 			continue
 		}
-		if t.Text == "?" && !isJSONOperator(text, t) {
+		if t.Text == "?" && strings.HasPrefix(text[t.End():], "?") {
+			g.doubled = append(g.doubled, t.Start)
+			t = scan.Next(text, t.End())
+		} else if t.Text == "?" && !isJSONOperator(text, t) {
 			g.questions = append(g.questions, t.Start)
 		}
 		g.read(t)

@@ -29,10 +29,8 @@ func (b *binder) rowCount(n *ast.Node, name string, absent int64) int64 {
 		return absent
 	}
 	e := (&clause{binder: b, scope: &scope{}, name: name}).scalar(n)
-	for node := range e.Walk {
-		if node.Op == expr.Unknown {
-			return 1 // a parameter without a value: a shape has no use for the number
-		}
+	if lacksValue(e) {
+		return 1 // a shape has no use for the number
 	}
 	if e.Type.Kind != column.Int {
 		e = b.castTo(b.locate(n), e, column.Int.Type())

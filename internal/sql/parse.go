@@ -2,6 +2,7 @@ package sql
 
 import (
 	"errors"
+	"regexp"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -73,14 +74,27 @@ func parseAll(text string) (*source, *ast.ParseResult, error) {
 		return nil, nil, err
 	}
 	src := &source{params: g.params}
+	if len(g.doubled) > 0 {
+		single := []byte(text)
+		for _, at := range g.doubled {
+			single[at] = ' '
+		}
+		text = string(single)
+	}
 	src.text, src.marks = numberMarks(text, g.questions)
 	tree, err := parser.ParseToTree(src.text)
 	if err != nil {
 		at, message := pinpoint(src.text, err)
-		return nil, nil, errorAt(src.origin(at), fault.Syntax, "%s", excerpt(message))
+		if message = excerpt(message); driverMark.MatchString(src.text[min(at, len(src.text)):]) {
+			message += "; write a parameter as $1 or ?"
+		}
+		return nil, nil, errorAt(src.origin(at), fault.Syntax, "%s", message)
 	}
 	return src, tree, nil
 }
+
+// driverMark matches the parameters of drivers: :name, %s and %(name)s.
+var driverMark = regexp.MustCompile(`^(:\w|%s\b|%\(\w+\)s)`)
 
 // pinpoint returns the place and the message of a syntax error. The parser
 // blames the first word of a subquery for any mistake inside it, so the subquery

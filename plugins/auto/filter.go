@@ -96,6 +96,9 @@ func (s *selected) assume(b *block, count histogram.Count, share float64, conds 
 const remedy = "build with this query in the workload to do better"
 
 func (b *block) cannotEvaluate(cond *expr.Expr) string {
+	if cond.Op == expr.Unknown { // the host has said which, and no build would help
+		return "the interval reaches from no row passing that condition to all"
+	}
 	return fmt.Sprintf("%s cannot be evaluated on the samples, so the interval reaches from no row passing it to all; %s",
 		b.query.Format("", cond), remedy)
 }
