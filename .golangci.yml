@@ -30,11 +30,12 @@ linters:
           list-mode: lax
           allow:
             - github.com/cardctl/cardctl/framework
+            - github.com/cardctl/cardctl/internal/exec
             - github.com/cardctl/cardctl/internal/protocol
             - github.com/cardctl/cardctl/kernels
           deny:
             - pkg: github.com/cardctl/cardctl
-              desc: the SDK imports only itself, the protocol and kernels
+              desc: the SDK imports only itself, the executor, the protocol and kernels
         plugins:
           files: ["${base-path}/plugins/**", "!$test"]
           list-mode: lax

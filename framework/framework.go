@@ -92,7 +92,7 @@ func (r BuildRequest) Queries() []*query.Query {
 		from, to := TablePort(r.Table(link.From.Table), link.From.Names, nil), TablePort(r.Table(link.To.Table), link.To.Names, nil)
 		q := &query.Query{From: append(from.From, to.From...)}
 		for i, key := range expr.Renumber(to.Key, func(int) int { return 1 }) {
-			q.Where = append(q.Where, &expr.Expr{Op: expr.Eq, Type: column.Bool.Type(), Args: []*expr.Expr{from.Key[i], key}})
+			q.Where = append(q.Where, expr.Condition(expr.Eq, from.Key[i], key))
 		}
 		queries = append(queries, q)
 	}

@@ -71,7 +71,7 @@ func (c *Catalog) Data(o Observer) *Data {
 	for _, record := range c.stored.Tables() {
 		tables = append(tables, dataset.FromRecord(record, o.internal()).Join(&pool).On(&clusters).WithColumns(nil))
 	}
-	return &Data{set: dataset.New(spill.NewSpace(0), tables...)}
+	return newData(dataset.New(spill.NewSpace(0), tables...), nil)
 }
 
 // Model returns the model of an entry, which is loaded once and closed with the

@@ -24,5 +24,5 @@ func fromCluster(ctx context.Context, sources []string, opts SourceOptions, o Ob
 	for i, t := range found {
 		tables[i] = dataset.FromCluster(t)
 	}
-	return &Data{set: dataset.New(spill.NewSpace(0), tables...), cluster: cluster}, nil
+	return newData(dataset.New(spill.NewSpace(0), tables...), cluster), nil
 }

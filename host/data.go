@@ -2,7 +2,6 @@ package host
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"math/big"
@@ -10,7 +9,6 @@ import (
 
 	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/framework/query"
-	"github.com/cardctl/cardctl/internal/catalog"
 	"github.com/cardctl/cardctl/internal/dataset"
 	"github.com/cardctl/cardctl/internal/grace"
 	"github.com/cardctl/cardctl/internal/input"
@@ -22,8 +20,15 @@ import (
 // so that further builds and queries are cheap. What exceeds the limit on memory
 // is kept in temporary files, until [Data.Close].
 type Data struct {
+	holder  // of set, for what only the command needs
 	set     *dataset.Set
 	cluster *spark.Cluster // nil unless SourceOptions.Engine was given
+}
+
+type holder = dataset.Holder
+
+func newData(set *dataset.Set, cluster *spark.Cluster) *Data {
+	return &Data{dataset.Hold(set), set, cluster}
 }
 
 // SourceOptions says how to read text files. The zero value detects everything.
@@ -53,12 +58,7 @@ func (o Observer) internal() dataset.Observer {
 // FromSources returns the tables of some sources, which are named as on the
 // command line: files, folders, NAME=PATH or PostgreSQL URLs. It finds them, but
 // reads none.
-func FromSources(sources []string, opts SourceOptions, o Observer) (*Data, error) {
-	return FromSourcesContext(context.Background(), sources, opts, o)
-}
-
-// FromSourcesContext is [FromSources] with a context, for connecting to a server.
-func FromSourcesContext(ctx context.Context, sources []string, opts SourceOptions, o Observer) (*Data, error) {
+func FromSources(ctx context.Context, sources []string, opts SourceOptions, o Observer) (*Data, error) {
 	if opts.Engine != "" {
 		return fromCluster(ctx, sources, opts, o)
 	}
@@ -70,7 +70,7 @@ func FromSourcesContext(ctx context.Context, sources []string, opts SourceOption
 	for i, source := range found {
 		tables[i] = dataset.FromSource(source, o.internal())
 	}
-	return &Data{set: dataset.New(spill.NewSpace(0), tables...)}, nil
+	return newData(dataset.New(spill.NewSpace(0), tables...), nil), nil
 }
 
 // FromTables returns the caller's own tables, which must not change afterwards.
@@ -92,7 +92,7 @@ func FromTables(batches ...*column.Table) (*Data, error) {
 		}
 		tables[i] = dataset.FromMemory(whole)
 	}
-	return &Data{set: dataset.New(spill.NewSpace(0), tables...)}, nil
+	return newData(dataset.New(spill.NewSpace(0), tables...), nil), nil
 }
 
 func concat(batches []*column.Table) (*column.Table, error) {
@@ -146,7 +146,7 @@ func (d *Data) For(ctx context.Context, w Workload) (*Data, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Data{set: set, cluster: d.cluster}, nil
+	return newData(set, d.cluster), nil
 }
 
 // Tables lists the tables' names.
@@ -155,29 +155,6 @@ func (d *Data) Tables() []string { return slices.Clone(d.set.Names()) }
 // Table returns a whole table, which the caller must not change.
 func (d *Data) Table(ctx context.Context, name string) (*column.Table, error) {
 	return d.set.Whole(ctx, name)
-}
-
-// Excerpts returns all tables, and how many rows they have together. If they do not
-// fit within the limit on memory, the largest have only a random share of their rows.
-func (d *Data) Excerpts(ctx context.Context) (tables []*column.Table, rows int64, err error) {
-	return d.set.Excerpts(ctx)
-}
-
-// Collation says how a column differs from the type that it is held as, if it has
-// another on its server: "uuid" or "enumerated", for example. Otherwise it is empty.
-func (d *Data) Collation(ctx context.Context, table, name string) string {
-	return string(d.set.Collation(ctx, table, name))
-}
-
-// Stamp returns a text that changes when the named tables' sources do, or the way
-// they are read. It is empty if one of them is the caller's own table.
-func (d *Data) Stamp(ctx context.Context, names ...string) (string, error) {
-	records, err := d.set.Records(ctx, names)
-	if err != nil || slices.ContainsFunc(records, func(t catalog.Table) bool { return t.Stamp == "" }) {
-		return "", err
-	}
-	stamp, err := json.Marshal(records)
-	return string(stamp), err
 }
 
 // Prepare parses SQL and binds it to the tables.

@@ -69,7 +69,7 @@ func (s *site) data(tables string) *host.Data {
 	if sources == nil {
 		return nil
 	}
-	return must(host.FromSources(sources, host.SourceOptions{}, host.Observer{}))
+	return must(host.FromSources(s.Context(), sources, host.SourceOptions{}, host.Observer{}))
 }
 
 // try builds, and returns the warnings or the error.
@@ -279,5 +279,15 @@ func TestEmbeddingWithoutSQL(t *testing.T) {
 	ragged.Rows = 3
 	if _, err := host.FromTables(ragged); err == nil {
 		t.Error("a table with a short column was accepted")
+	}
+}
+
+func TestNewerEstimatorsEntryIsRefusedByNumber(t *testing.T) {
+	s := newSite(t)
+	must(host.Build(t.Context(), s.dir, host.InProcess{verbatim.Estimator{Name: "whole", Version: 7}}, s.data("a"), plain("whole")))
+	c := must(host.Open(s.dir, estimators))
+	defer c.Close()
+	if _, err := c.Model(t.Context(), "whole"); err == nil || !strings.Contains(err.Error(), "version 7") {
+		t.Errorf("got %v", err)
 	}
 }

@@ -11,6 +11,9 @@ import (
 // Join is an equijoin of two tables, with the evidence for it.
 type Join = discover.Join
 
+// Evidence says in a few words why a join is believed, such as "declared".
+type Evidence = discover.Evidence
+
 // Joins returns the joins that a build with no workload prepares for: the given
 // ones, which are written as in [BuildOptions], and those that the data declares
 // or suggests.

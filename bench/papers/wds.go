@@ -201,7 +201,7 @@ func (l *lab) graph(file string) (*host.Data, error) {
 	if _, err := os.Stat(path); err != nil {
 		return nil, fmt.Errorf("%w (%w); name its folder with -shared", errNoData, err)
 	}
-	return host.FromSources([]string{"e=" + path}, host.SourceOptions{}, host.Observer{})
+	return host.FromSources(l.ctx, []string{"e=" + path}, host.SourceOptions{}, host.Observer{})
 }
 
 // trustTriangles is the network query of §7.4.

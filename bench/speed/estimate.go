@@ -95,7 +95,7 @@ func (r *rig) raceEstimates(set string, m models) ([]times, error) {
 // load gives the server a folder's tables, with names in lower case so that the
 // queries' own text finds them. They have no indexes, which would slow the planner.
 func load(ctx context.Context, server *planner.Session, folder string) error {
-	data, err := host.FromSourcesContext(ctx, []string{folder}, host.SourceOptions{}, host.Observer{})
+	data, err := host.FromSources(ctx, []string{folder}, host.SourceOptions{}, host.Observer{})
 	if err != nil {
 		return err
 	}

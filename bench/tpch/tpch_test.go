@@ -28,7 +28,7 @@ func must[T any](value T, err error) func(*testing.T) T {
 
 func TestEveryQueryIsAnsweredAsPostgresAnswersIt(t *testing.T) {
 	ctx, db := t.Context(), testenv.NewDatabase(t, schema+small+tuning)
-	data := must(host.FromSources([]string{db.URL.String()}, host.SourceOptions{}, host.Observer{}))(t)
+	data := must(host.FromSources(t.Context(), []string{db.URL.String()}, host.SourceOptions{}, host.Observer{}))(t)
 	defer data.Close()
 	all := must(statements())(t)
 	if len(all) != 22 {

@@ -1,14 +1,9 @@
 package main
 
 import (
-	"bytes"
 	"context"
 	"errors"
-	"io"
-	"os"
-	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -19,7 +14,6 @@ import (
 	"github.com/cardctl/cardctl/internal/input/postgres"
 	"github.com/cardctl/cardctl/internal/spark/connect"
 	"github.com/cardctl/cardctl/internal/spec"
-	"github.com/cardctl/cardctl/internal/workload"
 )
 
 // budgetFlag is a flag that holds a budget, which is zero until it is set.
@@ -84,7 +78,7 @@ func openSources(ctx context.Context, sources []string, opts host.SourceOptions,
 	if err := opts.Validate(); err != nil {
 		return nil, usageError{err}
 	}
-	data, err := host.FromSourcesContext(ctx, sources, opts, o)
+	data, err := host.FromSources(ctx, sources, opts, o)
 	if errors.Is(err, postgres.ErrURL) || errors.Is(err, connect.ErrAddress) {
 		return nil, usageError{err}
 	}
@@ -107,75 +101,6 @@ func (a *app) checkEstimator(ctx context.Context, text string) error {
 	}
 	if _, err := s.Resolve(est.Describe()); err != nil {
 		return usageError{err}
-	}
-	return nil
-}
-
-// readStatements returns the statements of some SQL arguments, and then those of
-// some workload files, where "-" is standard input.
-func readStatements(ctx context.Context, texts, files []string) ([]workload.Statement, error) {
-	var all []workload.Statement
-	for _, text := range texts {
-		statements, err := workload.Read("", strings.NewReader(text))
-		if err != nil || len(statements) == 0 { // the parser will say what is wrong
-			statements = []workload.Statement{{Name: "query-1", SQL: text}}
-		}
-		all = append(all, statements...)
-	}
-	for _, path := range files {
-		data, err := readFile(ctx, path)
-		if err != nil {
-			return nil, err
-		}
-		statements, err := workload.Read(path, bytes.NewReader(data))
-		if err != nil {
-			return nil, err
-		}
-		all = append(all, statements...)
-	}
-	return all, nil
-}
-
-func readFile(ctx context.Context, path string) ([]byte, error) {
-	if path != "-" {
-		return os.ReadFile(path)
-	}
-	// A read of a terminal cannot be cancelled, only abandoned.
-	var data []byte
-	done := make(chan error, 1)
-	go func() {
-		var err error
-		data, err = io.ReadAll(os.Stdin)
-		done <- err
-	}()
-	select {
-	case err := <-done:
-		return data, err
-	case <-ctx.Done():
-		return nil, ctx.Err()
-	}
-}
-
-// checkQueries refuses a command line that asks nothing, or that reads standard
-// input twice.
-func checkQueries(args, files, sources []string) error {
-	if len(args)+len(files) == 0 {
-		return usagef("give a query, or a file of them with -f")
-	}
-	return checkStdin(files, sources)
-}
-
-func checkStdin(files, sources []string) error {
-	if slices.Contains(files, "-") && slices.ContainsFunc(sources, func(s string) bool { return strings.HasSuffix(s, "=-") }) {
-		return usagef("standard input cannot hold both a table and queries")
-	}
-	return nil
-}
-
-// oneQuery accepts at most one argument, and guesses why there are more.
-func oneQuery(_ *cobra.Command, args []string) error {
-	if len(args) > 1 {
-		return usagef("got %d arguments; put the query in quotes", len(args))
 	}
 	return nil
 }

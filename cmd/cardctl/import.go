@@ -1,11 +1,10 @@
 package main
 
 import (
-	"bytes"
 	"context"
 	"errors"
+	"io"
 	"maps"
-	"os"
 	"slices"
 	"strings"
 
@@ -53,24 +52,11 @@ func readHistory(ctx context.Context, tally *history.Tally, input string) error 
 	if strings.HasPrefix(input, "postgres://") || strings.HasPrefix(input, "postgresql://") {
 		return tally.Fetch(ctx, input)
 	}
+	name := input
 	if input == "-" {
-		data, err := readFile(ctx, input)
-		if err != nil {
-			return err
-		}
-		return tally.Read("stdin", bytes.NewReader(data))
+		name = "stdin"
 	}
-	f, err := os.Open(input)
-	if err != nil {
-		return err
-	}
-	closeFile := func() { _ = f.Close() } // only read, so nothing is lost
-	defer closeFile()
-	defer context.AfterFunc(ctx, closeFile)() // which ends a long read
-	if err = tally.Read(input, f); ctx.Err() != nil {
-		return ctx.Err()
-	}
-	return err
+	return readInput(ctx, input, func(r io.Reader) error { return tally.Read(name, r) })
 }
 
 func (a *app) printHistory(tally *history.Tally, top int, output string) error {

@@ -20,3 +20,16 @@ func TestFilePastALimitHasItsCodeInJSON(t *testing.T) {
 		}
 	}
 }
+
+func TestEndlessWorkloadIsRefused(t *testing.T) {
+	cmd := newFolder(t).command("cardctl", "estimate", "--json", "-f", "-")
+	cmd.Stdin = blanks{}
+	if out, _ := cmd.Output(); !strings.Contains(string(out), `"code":"limit"`) {
+		t.Errorf("got %s", out)
+	}
+}
+
+// blanks is a text without an end.
+type blanks struct{}
+
+func (blanks) Read(p []byte) (int, error) { return copy(p, strings.Repeat(" ", len(p))), nil }

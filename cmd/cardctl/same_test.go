@@ -87,7 +87,7 @@ func (f folder) writeOtherFormats(orders []order) {
 
 // inBatches returns the tables of data/ as a Go program would give them.
 func (f folder) inBatches(size int) *host.Data {
-	files, err := host.FromSources([]string{f.path("data")}, host.SourceOptions{}, host.Observer{})
+	files, err := host.FromSources(f.Context(), []string{f.path("data")}, host.SourceOptions{}, host.Observer{})
 	f.check(err)
 	defer files.Close()
 	var batches []*column.Table

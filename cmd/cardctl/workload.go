@@ -13,6 +13,7 @@ import (
 
 	"github.com/cardctl/cardctl/cmd/cardctl/internal/ui"
 	"github.com/cardctl/cardctl/host"
+	"github.com/cardctl/cardctl/internal/dataset"
 	"github.com/cardctl/cardctl/internal/discover"
 	"github.com/cardctl/cardctl/internal/generate"
 )
@@ -78,7 +79,7 @@ func (a *app) generate(ctx context.Context, f generateFlags) error {
 	if err != nil {
 		return err
 	}
-	tables, rows, err := data.Excerpts(ctx)
+	tables, rows, err := dataset.Of(data).Excerpts(ctx)
 	if err != nil {
 		return err
 	}
@@ -93,7 +94,7 @@ func (a *app) generate(ctx context.Context, f generateFlags) error {
 		total = int64(f.Count) * int64(len(generate.Kinds()))
 	}
 	f.Made = func() { r.progress.Set("generating", made.Add(1), total) }
-	f.Collation = func(table, name string) string { return data.Collation(ctx, table, name) }
+	f.Collation = func(table, name string) string { return string(dataset.Of(data).Collation(ctx, table, name)) }
 	batches, err := generate.Workload(ctx, tables, discover.Links(joins), f.Options)
 	if err != nil {
 		return err

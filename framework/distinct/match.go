@@ -62,7 +62,7 @@ func extraJoins(s, t *target, n int) []*expr.Expr {
 		for i, member := range class {
 			joined := slices.ContainsFunc(class[:i], func(e *expr.Expr) bool { return s.equates(e, member) })
 			if i > 0 && relOf(member) < n && !joined {
-				extra = append(extra, condition(expr.Eq, class[0], member))
+				extra = append(extra, expr.Condition(expr.Eq, class[0], member))
 			}
 		}
 	}

@@ -105,7 +105,7 @@ func normal(q *query.Query) *query.Query {
 		conds = expr.Renumber(conds, place)
 		for i, c := range conds {
 			if c.Op == expr.Eq && c.Args[0].String() > c.Args[1].String() {
-				conds[i] = condition(expr.Eq, c.Args[1], c.Args[0])
+				conds[i] = expr.Condition(expr.Eq, c.Args[1], c.Args[0])
 			}
 		}
 		slices.SortFunc(conds, func(a, b *expr.Expr) int { return strings.Compare(a.String(), b.String()) })
@@ -153,7 +153,7 @@ func (l *lifted) liftFilter(branch int, cond *expr.Expr) {
 			return col
 		})
 	})
-	l.filters = append(l.filters, condition(expr.Or, condition(expr.Ne, l.define(number), number(branch)), cond))
+	l.filters = append(l.filters, expr.Condition(expr.Or, expr.Condition(expr.Ne, l.define(number), number(branch)), cond))
 }
 
 // rename returns the expressions with the relation's own names for its columns.
@@ -215,7 +215,7 @@ func (t *target) port(lo, hi int, key []*expr.Expr, columns []expr.Ref) framewor
 		}
 		earlier, own := t.links(rel)
 		for i := range own {
-			port.Where = append(port.Where, condition(expr.Eq, earlier[i], own[i]).Replace(rebind))
+			port.Where = append(port.Where, expr.Condition(expr.Eq, earlier[i], own[i]).Replace(rebind))
 		}
 	}
 	for _, ref := range columns {

@@ -4,7 +4,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/framework/expr"
 	"github.com/cardctl/cardctl/framework/fault"
 	"github.com/cardctl/cardctl/framework/query"
@@ -50,7 +49,7 @@ func parse(q *query.Query) (question, error) {
 			continue
 		}
 		for _, member := range class[1:] {
-			out.filters = append(out.filters, condition(expr.Eq, class[0], member))
+			out.filters = append(out.filters, expr.Condition(expr.Eq, class[0], member))
 		}
 	}
 	out.filters = slices.DeleteFunc(out.filters, func(f *expr.Expr) bool {
@@ -202,10 +201,6 @@ func (t *target) links(rel int) (earlier, own []*expr.Expr) {
 
 // relOf returns the relation of a member of a class.
 func relOf(e *expr.Expr) int { return query.Reads(e).First() }
-
-func condition(op expr.Op, args ...*expr.Expr) *expr.Expr {
-	return &expr.Expr{Op: op, Type: column.Bool.Type(), Args: args}
-}
 
 // notNull returns x if the condition is x IS NOT NULL, and otherwise nil.
 func notNull(cond *expr.Expr) *expr.Expr {

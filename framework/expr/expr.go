@@ -91,6 +91,12 @@ func Col(rel int, f column.Field) *Expr {
 // Lit returns a constant.
 func Lit(v column.Value) *Expr { return &Expr{Op: Const, Type: v.Type, Value: v} }
 
+// Condition returns a boolean operator on arguments that are known to suit it.
+// Unlike [Call], it checks nothing and rearranges nothing.
+func Condition(op Op, args ...*Expr) *Expr {
+	return &Expr{Op: op, Type: column.Bool.Type(), Args: args}
+}
+
 // Walk yields e and every expression below it, parents first.
 func (e *Expr) Walk(yield func(*Expr) bool) { e.walk(yield) }
 

@@ -3,7 +3,6 @@ package query
 import (
 	"slices"
 
-	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/framework/expr"
 )
 
@@ -96,17 +95,12 @@ func (g *Graph) oneForEachRelation(class []*expr.Expr) []*expr.Expr {
 	for _, member := range class[1:] {
 		if last := kept[len(kept)-1]; Reads(last) == Reads(member) {
 			rel := Reads(member).First()
-			g.Filters[rel] = append(g.Filters[rel], equality(last, member))
+			g.Filters[rel] = append(g.Filters[rel], expr.Condition(expr.Eq, last, member))
 		} else {
 			kept = append(kept, member)
 		}
 	}
 	return kept
-}
-
-// equality returns a = b, for expressions that are known to be comparable.
-func equality(a, b *expr.Expr) *expr.Expr {
-	return &expr.Expr{Op: expr.Eq, Type: column.Bool.Type(), Args: []*expr.Expr{a, b}}
 }
 
 // Match is the On of a relation, sorted by what each condition does.

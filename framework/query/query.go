@@ -16,6 +16,7 @@ package query
 import (
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/framework/expr"
@@ -77,6 +78,12 @@ type Relation struct {
 
 // OutputName returns the name of column i of a query's result, from 0.
 func OutputName(i int) string { return "#" + strconv.Itoa(i) }
+
+// OutputIndex is the inverse of [OutputName]. For any other name it returns 0.
+func OutputIndex(name string) int {
+	i, _ := strconv.Atoi(strings.TrimPrefix(name, "#"))
+	return i
+}
 
 // Func names an aggregate function.
 type Func string

@@ -34,7 +34,7 @@ func (q *Query) Subplan(set Set) *Query {
 	for _, class := range g.Classes {
 		members := within(class, set)
 		for i := 1; i < len(members); i++ {
-			sub.Where = append(sub.Where, equality(members[0], members[i]))
+			sub.Where = append(sub.Where, expr.Condition(expr.Eq, members[0], members[i]))
 		}
 	}
 	if !whole.Has(1) && q.Relations(Full) != 0 {

@@ -30,8 +30,10 @@ type osDisk struct{}
 func (osDisk) CreateTemp(dir, pattern string) (file, error) { return os.CreateTemp(dir, pattern) }
 func (osDisk) Rename(from, to string) error                 { return os.Rename(from, to) }
 func (osDisk) Remove(path string) error                     { return os.Remove(path) }
+func (osDisk) SyncDir(dir string) error                     { return SyncDir(dir) }
 
-func (osDisk) SyncDir(dir string) error {
+// SyncDir makes the names in a folder durable, where the system can.
+func SyncDir(dir string) error {
 	if runtime.GOOS == "windows" {
 		return nil // it cannot sync a folder
 	}

@@ -24,10 +24,10 @@ import (
 	"slices"
 
 	"github.com/cardctl/cardctl/framework/column"
-	"github.com/cardctl/cardctl/framework/exec"
 	"github.com/cardctl/cardctl/framework/expr"
 	"github.com/cardctl/cardctl/framework/fault"
 	"github.com/cardctl/cardctl/framework/query"
+	"github.com/cardctl/cardctl/internal/exec"
 	"github.com/cardctl/cardctl/internal/spill"
 )
 
@@ -237,10 +237,10 @@ func (r run) block(q *query.Query, emit sink) error {
 
 // joined emits the values of expressions over q's join.
 func (r run) joined(q *query.Query, outputs []*expr.Expr, emit sink) (err error) {
-	j := join{Query: &query.Query{From: slices.Clone(q.From), Where: conjuncts(q.Where...), Select: outputs}}
+	j := join{Query: &query.Query{From: slices.Clone(q.From), Where: exec.Conjuncts(q.Where...), Select: outputs}}
 	defer func() { err = errors.Join(err, free(j.inputs...)) }()
 	for rel, from := range q.From {
-		j.From[rel].On = conjuncts(from.On...)
+		j.From[rel].On = exec.Conjuncts(from.On...)
 		in, err := r.relation(from, j.fields(rel))
 		if j.inputs = append(j.inputs, in); err != nil {
 			return err
@@ -271,17 +271,4 @@ func (r run) reading(j query.Join) run {
 		r.ring = exec.Existence()
 	}
 	return r
-}
-
-// conjuncts lists the conditions with every AND taken apart.
-func conjuncts(conds ...*expr.Expr) []*expr.Expr {
-	var out []*expr.Expr
-	for _, cond := range conds {
-		if cond.Op == expr.And {
-			out = append(out, conjuncts(cond.Args...)...)
-		} else {
-			out = append(out, cond)
-		}
-	}
-	return out
 }

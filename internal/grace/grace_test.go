@@ -13,8 +13,8 @@ import (
 	"testing"
 
 	"github.com/cardctl/cardctl/framework/column"
-	"github.com/cardctl/cardctl/framework/exec"
 	"github.com/cardctl/cardctl/framework/query"
+	"github.com/cardctl/cardctl/internal/exec"
 	"github.com/cardctl/cardctl/internal/spill"
 	"github.com/cardctl/cardctl/internal/sql"
 )

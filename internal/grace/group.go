@@ -5,10 +5,10 @@ import (
 	"slices"
 
 	"github.com/cardctl/cardctl/framework/column"
-	"github.com/cardctl/cardctl/framework/exec"
 	"github.com/cardctl/cardctl/framework/expr"
 	"github.com/cardctl/cardctl/framework/keys"
 	"github.com/cardctl/cardctl/framework/query"
+	"github.com/cardctl/cardctl/internal/exec"
 	"github.com/cardctl/cardctl/internal/spill"
 )
 
@@ -60,7 +60,7 @@ func (r run) distinct(q *query.Query, emit sink) error {
 		return emit(&column.Table{Rows: 1})
 	}
 	g, exprs := newGrouping(q.Select, q.Aggregates)
-	if r.ring = exec.Existence(); slices.ContainsFunc(q.Aggregates, countsDuplicates) {
+	if r.ring = exec.Existence(); slices.ContainsFunc(q.Aggregates, exec.CountsDuplicates) {
 		r.ring = exec.Ring{}
 	}
 	return r.group(g, r.expected(q), func(emit sink) error { return r.joined(q, exprs, emit) }, emit)
@@ -73,10 +73,6 @@ func (r run) expected(q *query.Query) (rows int64) {
 		rows = max(rows, r.tables[name].Rows())
 	}
 	return rows
-}
-
-func countsDuplicates(a query.Aggregate) bool {
-	return !a.Distinct && a.Func != query.Min && a.Func != query.Max
 }
 
 // group emits the groups of the rows that a function emits, of which about the

@@ -7,9 +7,9 @@ import (
 	"strconv"
 
 	"github.com/cardctl/cardctl/framework/column"
-	"github.com/cardctl/cardctl/framework/exec"
 	"github.com/cardctl/cardctl/framework/expr"
 	"github.com/cardctl/cardctl/framework/query"
+	"github.com/cardctl/cardctl/internal/exec"
 )
 
 // join is a query that neither groups nor cuts, with the rows of each relation.
@@ -40,18 +40,6 @@ func columnsOf(exprs []*expr.Expr, rels query.Set) (columns []*expr.Expr) {
 		}
 	}
 	return columns
-}
-
-// within separates the conditions that read only rels from the others.
-func within(conds []*expr.Expr, rels query.Set) (inside, others []*expr.Expr) {
-	for _, cond := range conds {
-		if query.Reads(cond).Within(rels) {
-			inside = append(inside, cond)
-		} else {
-			others = append(others, cond)
-		}
-	}
-	return inside, others
 }
 
 // execute runs q with the given rows for its relations.
@@ -201,9 +189,9 @@ func (j join) withoutFilters(rel int) (rest join, filters []*expr.Expr) {
 	rest = join{Query: &query.Query{From: slices.Clone(j.From), Where: j.Where, Select: j.Select}, inputs: slices.Clone(j.inputs)}
 	switch kind := j.From[rel].Join; {
 	case j.Graph().Inner.Has(rel):
-		filters, rest.Where = within(j.Where, query.SetOf(rel))
+		filters, rest.Where = exec.Within(j.Where, query.SetOf(rel))
 	case kind != query.Inner && kind != query.Full:
-		filters, rest.From[rel].On = within(j.From[rel].On, query.SetOf(rel))
+		filters, rest.From[rel].On = exec.Within(j.From[rel].On, query.SetOf(rel))
 	}
 	return rest, filters
 }

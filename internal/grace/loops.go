@@ -5,9 +5,9 @@ import (
 	"slices"
 
 	"github.com/cardctl/cardctl/framework/column"
-	"github.com/cardctl/cardctl/framework/exec"
 	"github.com/cardctl/cardctl/framework/expr"
 	"github.com/cardctl/cardctl/framework/query"
+	"github.com/cardctl/cardctl/internal/exec"
 )
 
 // loops emits the rows of a pair by joining each block of one side with each

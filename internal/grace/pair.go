@@ -8,6 +8,7 @@ import (
 	"github.com/cardctl/cardctl/framework/expr"
 	"github.com/cardctl/cardctl/framework/keys"
 	"github.com/cardctl/cardctl/framework/query"
+	"github.com/cardctl/cardctl/internal/exec"
 	"github.com/cardctl/cardctl/internal/spill"
 )
 
@@ -42,7 +43,7 @@ type pairKeys struct {
 func (j join) keys() (k pairKeys) {
 	conds := j.matching()
 	for side := range k.filters {
-		k.filters[side], _ = within(conds, query.SetOf(side))
+		k.filters[side], _ = exec.Within(conds, query.SetOf(side))
 	}
 	all := (&query.Query{From: []query.Relation{{}, {On: conds}}}).Match(1).Keys
 	k.equal = slices.DeleteFunc(slices.Clone(all), func(e *expr.Expr) bool { return e.Op == expr.MayEq })

@@ -7,6 +7,7 @@ import (
 	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/framework/expr"
 	"github.com/cardctl/cardctl/framework/query"
+	"github.com/cardctl/cardctl/internal/exec"
 )
 
 // step is a join of two relations, and the join that is left afterwards. That
@@ -102,17 +103,12 @@ func (j join) divideWhere(probe, build int) (inside, outside []*expr.Expr) {
 			return slices.IndexFunc(class, func(m *expr.Expr) bool { return query.Reads(m).Has(rel) })
 		}
 		if p, b := member(probe), member(build); p >= 0 && b >= 0 {
-			conds = append(conds, test(expr.Eq, class[p], class[b]))
+			conds = append(conds, expr.Condition(expr.Eq, class[p], class[b]))
 			class = slices.Delete(class, b, b+1)
 		}
 		for _, m := range class[1:] {
-			conds = append(conds, test(expr.Eq, class[0], m))
+			conds = append(conds, expr.Condition(expr.Eq, class[0], m))
 		}
 	}
-	return within(conds, query.SetOf(probe, build))
-}
-
-// test returns a condition whose arguments are known to suit it.
-func test(op expr.Op, args ...*expr.Expr) *expr.Expr {
-	return &expr.Expr{Op: op, Type: column.Bool.Type(), Args: args}
+	return exec.Within(conds, query.SetOf(probe, build))
 }

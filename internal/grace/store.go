@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/cardctl/cardctl/framework/column"
-	"github.com/cardctl/cardctl/framework/exec"
+	"github.com/cardctl/cardctl/internal/exec"
 	"github.com/cardctl/cardctl/internal/spill"
 )
 

@@ -6,9 +6,9 @@ import (
 	"slices"
 
 	"github.com/cardctl/cardctl/framework/column"
-	"github.com/cardctl/cardctl/framework/exec"
 	"github.com/cardctl/cardctl/framework/expr"
 	"github.com/cardctl/cardctl/framework/query"
+	"github.com/cardctl/cardctl/internal/exec"
 	"github.com/cardctl/cardctl/internal/spill"
 )
 

@@ -85,7 +85,7 @@ func logic(op expr.Op, args ...*expr.Expr) *expr.Expr {
 	if op != expr.Not && len(args) == 1 {
 		return args[0]
 	}
-	return &expr.Expr{Op: op, Type: column.Bool.Type(), Args: args}
+	return expr.Condition(op, args...)
 }
 
 // contains reports whether conds has e, with an equality's sides in any order.

@@ -168,11 +168,8 @@ func references(exprs []*expr.Expr, rel int) int {
 // width returns the number of columns in q's result.
 func width(q *query.Query) int { return len(q.Select) + len(q.Aggregates) }
 
-// position is the inverse of [query.OutputName].
-func position(ref expr.Ref) int {
-	n, _ := strconv.Atoi(ref.Name[1:]) // a derived relation has no other names
-	return n
-}
+// position returns the place of a derived relation's column in its result.
+func position(ref expr.Ref) int { return query.OutputIndex(ref.Name) }
 
 // isOutput reports whether ref is a column of the result of derived relation rel.
 func isOutput(ref expr.Ref, rel int) bool {

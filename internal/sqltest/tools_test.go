@@ -32,7 +32,7 @@ func TestStatementsAsToolsWriteThem(t *testing.T) {
 	statements, err := workload.Read("written.sql", file)
 	ok(t, err)
 
-	data, err := host.FromSources([]string{db.URL.String()}, host.SourceOptions{}, host.Observer{})
+	data, err := host.FromSources(ctx, []string{db.URL.String()}, host.SourceOptions{}, host.Observer{})
 	ok(t, err)
 	defer data.Close()
 	var all host.Workload

@@ -107,7 +107,7 @@ func (a *answer) knownGroups() (float64, bool) {
 	switch {
 	case len(a.where) == 0:
 		return values + min(1, nulls), ok
-	case len(a.where) == 1 && expr.Equal(a.where[0], test(expr.Not, test(expr.IsNull, a.group[0]))):
+	case len(a.where) == 1 && expr.Equal(a.where[0], expr.Condition(expr.Not, expr.Condition(expr.IsNull, a.group[0]))):
 		return values, ok
 	}
 	return 0, false

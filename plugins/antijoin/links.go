@@ -44,7 +44,7 @@ func equalities(block *query.Query) []*expr.Expr {
 	for _, members := range block.Graph().Classes {
 		for i, a := range members {
 			for _, b := range members[:i] {
-				all = append(all, test(expr.Eq, a, b), test(expr.Eq, b, a))
+				all = append(all, expr.Condition(expr.Eq, a, b), expr.Condition(expr.Eq, b, a))
 			}
 		}
 	}
@@ -75,7 +75,7 @@ func (b *builder) linkShape(link framework.Link) shape {
 	outer, inner := b.Table(s.outer), b.Table(s.inner)
 	for i, name := range link.From.Names {
 		from, to := outer.Fields[outer.Index(name)], inner.Fields[inner.Index(link.To.Names[i])]
-		s.Keys = append(s.Keys, test(expr.Eq, expr.Col(0, from), expr.Col(1, to)))
+		s.Keys = append(s.Keys, expr.Condition(expr.Eq, expr.Col(0, from), expr.Col(1, to)))
 	}
 	return s
 }

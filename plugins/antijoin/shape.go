@@ -90,7 +90,7 @@ func (s shape) viable() []*expr.Expr {
 			continue
 		}
 		outer, inner := key.Args[0], key.Args[1]
-		conds = append(conds, test(expr.Not, test(expr.IsNull, outer)))
+		conds = append(conds, expr.Condition(expr.Not, expr.Condition(expr.IsNull, outer)))
 		if inner.Op == expr.Column && inner.Type == outer.Type {
 			outerOf[inner.Ref] = outer
 		}
@@ -114,14 +114,9 @@ func (s shape) unassured() []*expr.Expr {
 	if s.outer != s.inner || s.distinct() {
 		return nil
 	}
-	all := test(expr.And, append(alone(s.on()), expr.Lit(column.BoolValue(true)))...)
-	return []*expr.Expr{test(expr.Not, test(expr.Coalesce, all, expr.Lit(column.BoolValue(false))))}
+	all := expr.Condition(expr.And, append(alone(s.on()), expr.Lit(column.BoolValue(true)))...)
+	return []*expr.Expr{expr.Condition(expr.Not, expr.Condition(expr.Coalesce, all, expr.Lit(column.BoolValue(false))))}
 }
 
 // alone returns the expressions with every column in relation 0.
 func alone(exprs []*expr.Expr) []*expr.Expr { return expr.Renumber(exprs, func(int) int { return 0 }) }
-
-// test returns a condition on arguments that are known to suit it.
-func test(op expr.Op, args ...*expr.Expr) *expr.Expr {
-	return &expr.Expr{Op: op, Type: column.Bool.Type(), Args: args}
-}

@@ -59,7 +59,7 @@ func (b *block) needOf(rel int) need {
 	}
 	for _, key := range append(slices.Concat(b.graph.Classes...), keys...) {
 		if key.Op == expr.Column && key.Ref.Rel == rel && !isMark(key) {
-			n.joined = outputIndex(key.Ref.Name)
+			n.joined = query.OutputIndex(key.Ref.Name)
 			break
 		}
 	}

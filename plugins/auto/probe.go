@@ -83,7 +83,9 @@ func (w *walks) extend(n *node, found matches, equalities []*expr.Expr) error {
 
 // assumeMatches allows for the conditions that the samples cannot judge.
 func (w *walks) assumeMatches(n *node, found matches, resolved, unresolved []*expr.Expr) {
-	isKey := func(e *expr.Expr) bool { return isKeyOf(equality(expr.Eq, e.Args[0], e.Args[len(e.Args)-1]), n.rel) }
+	isKey := func(e *expr.Expr) bool {
+		return isKeyOf(expr.Condition(expr.Eq, e.Args[0], e.Args[len(e.Args)-1]), n.rel)
+	}
 	equates := func(e *expr.Expr) bool {
 		return (e.Op == expr.Eq || e.Op == expr.Same || e.Op == expr.MayEq) && isKey(e)
 	}
@@ -277,7 +279,7 @@ func (w *walks) countPairs(n *node, conds []*expr.Expr, inner subset, innerKeys,
 		sides[side].Add(strconv.Itoa(len(sides[side].Fields)), v)
 		return expr.Col(side, sides[side].Fields[len(sides[side].Fields)-1])
 	}
-	where := []*expr.Expr{equality(expr.Eq, add(0, codes(walkKeys, nil)), add(1, codes(innerKeys, nil)))}
+	where := []*expr.Expr{expr.Condition(expr.Eq, add(0, codes(walkKeys, nil)), add(1, codes(innerKeys, nil)))}
 	for _, cond := range conds {
 		where = append(where, cond.Replace(func(col *expr.Expr) *expr.Expr {
 			if col.Ref.Rel == n.rel {

@@ -2,7 +2,6 @@ package auto
 
 import (
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/cardctl/cardctl/framework/column"
@@ -144,10 +143,4 @@ func (s scope) code(e *expr.Expr) *expr.Expr {
 		return nil
 	}
 	return expr.Col(expr.Refs(e)[0].Rel, column.Field{Name: codePrefix + termName(e), Type: column.Int.Type()})
-}
-
-// outputIndex returns the position of a derived relation's column.
-func outputIndex(name string) int {
-	i, _ := strconv.Atoi(strings.TrimPrefix(name, "#"))
-	return i
 }

@@ -112,7 +112,7 @@ func (p *plan) origins(q *query.Query, exprs []*expr.Expr) []key {
 	for _, branch := range r.Union {
 		var inner []*expr.Expr
 		for _, e := range exprs {
-			i := outputIndex(e.Ref.Name)
+			i := query.OutputIndex(e.Ref.Name)
 			if e.Op != expr.Column || i >= len(branch.Select) {
 				return nil
 			}
@@ -155,7 +155,7 @@ func (p *plan) addRead(q *query.Query, e *expr.Expr) {
 		p.table(r.Table).keep(e)
 	}
 	for _, branch := range r.Union {
-		if i := outputIndex(e.Ref.Name); i < len(branch.Select) {
+		if i := query.OutputIndex(e.Ref.Name); i < len(branch.Select) {
 			p.addRead(branch, branch.Select[i])
 		}
 	}

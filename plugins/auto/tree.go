@@ -170,7 +170,7 @@ func (b *block) span(root int, links [][]link, merit func(link) float64) *tree {
 		for i, class := range b.graph.Classes {
 			own, earlier := memberOf(class, n.rel), query.Reads(class...)&placed
 			if own != nil && earlier != 0 && !slices.Contains(n.link.covers, i) {
-				n.closers = append(n.closers, equality(expr.Eq, memberOf(class, earlier.First()), own))
+				n.closers = append(n.closers, expr.Condition(expr.Eq, memberOf(class, earlier.First()), own))
 			}
 		}
 		t.attach(n)
@@ -287,10 +287,6 @@ func (t *tree) markExistential(read query.Set) {
 // needsWalks reports whether the edges alone do not answer the query.
 func (t *tree) needsWalks() bool {
 	return len(t.probes)+len(t.residual) > 0 || slices.ContainsFunc(t.nodes, func(n *node) bool { return len(n.closers) > 0 })
-}
-
-func equality(op expr.Op, a, b *expr.Expr) *expr.Expr {
-	return &expr.Expr{Op: op, Type: query.MarkField.Type, Args: []*expr.Expr{a, b}}
 }
 
 func isMark(e *expr.Expr) bool { return e.Ref.Name == query.MarkField.Name }

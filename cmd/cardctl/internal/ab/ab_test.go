@@ -155,7 +155,7 @@ func TestTruthsAreCached(t *testing.T) {
 	}
 	expect := func(when string, want float64) {
 		t.Helper()
-		data := must(host.FromSources([]string{source}, host.SourceOptions{}, host.Observer{}))
+		data := must(host.FromSources(t.Context(), []string{source}, host.SourceOptions{}, host.Observer{}))
 		suite := must(NewSuite(t.Context(), data, statements("SELECT * FROM t WHERE x > 1"), SuiteOptions{CacheDir: cache}, quiet))
 		if got := suite.items[0].Truth; got != want || suite.Warnings != nil {
 			t.Errorf("%s: got %g and %v, want %g", when, got, suite.Warnings, want)

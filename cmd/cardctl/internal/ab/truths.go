@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"hash/crc32"
@@ -12,10 +13,13 @@ import (
 	"math/big"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/cardctl/cardctl/framework/query"
 	"github.com/cardctl/cardctl/host"
+	"github.com/cardctl/cardctl/internal/catalog"
+	"github.com/cardctl/cardctl/internal/dataset"
 	"github.com/cardctl/cardctl/internal/sqltext"
 )
 
@@ -37,8 +41,19 @@ func newTruths(data *host.Data, dir string) *truths {
 	return &truths{data: data, dir: dir, known: map[string]map[string]*big.Int{}}
 }
 
+// stamp returns a text that changes when the tables' sources do, or the way they are
+// read. It is empty if one of them has no source.
+func (t *truths) stamp(ctx context.Context, tables []string) (string, error) {
+	records, err := dataset.Of(t.data).Records(ctx, tables)
+	if err != nil || slices.ContainsFunc(records, func(t catalog.Table) bool { return t.Stamp == "" }) {
+		return "", err
+	}
+	stamp, err := json.Marshal(records)
+	return string(stamp), err
+}
+
 func (t *truths) count(ctx context.Context, q *query.Query) (*big.Int, error) {
-	stamp, err := t.data.Stamp(ctx, query.Tables(q)...)
+	stamp, err := t.stamp(ctx, query.Tables(q))
 	if err != nil {
 		return nil, err
 	}

@@ -54,7 +54,7 @@ func Run(ctx context.Context, dir, catalog string, estimators host.Estimators) (
 	if err != nil {
 		return nil, err
 	}
-	data, err := host.FromSources([]string{dir}, host.SourceOptions{}, host.Observer{})
+	data, err := host.FromSources(ctx, []string{dir}, host.SourceOptions{}, host.Observer{})
 	if err != nil {
 		return nil, err
 	}

@@ -18,11 +18,12 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"runtime"
 	"slices"
 	"strconv"
 	"strings"
 	"sync"
+
+	"github.com/cardctl/cardctl/internal/catalog"
 )
 
 // ErrNotFound is the error for a position at which no whole line is kept.
@@ -110,7 +111,7 @@ func (j *Journal) begin() error {
 	if err != nil {
 		return err
 	}
-	if err := SyncDir(j.dir); err != nil {
+	if err := catalog.SyncDir(j.dir); err != nil {
 		return errors.Join(err, f.Close())
 	}
 	if j.last != nil {
@@ -124,18 +125,6 @@ func (j *Journal) begin() error {
 		j.starts = j.starts[1:]
 	}
 	return nil
-}
-
-// SyncDir makes the names in a folder durable. Windows has no such call.
-func SyncDir(dir string) error {
-	if runtime.GOOS == "windows" {
-		return nil
-	}
-	d, err := os.Open(dir)
-	if err != nil {
-		return err
-	}
-	return errors.Join(d.Sync(), d.Close())
 }
 
 // write leaves the end where it was if it fails, so the next write covers the rest.

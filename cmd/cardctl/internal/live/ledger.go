@@ -15,6 +15,7 @@ import (
 	"github.com/gofrs/flock"
 
 	"github.com/cardctl/cardctl/cmd/cardctl/internal/journal"
+	"github.com/cardctl/cardctl/internal/catalog"
 )
 
 // The refusals of feedback.
@@ -65,7 +66,7 @@ func Open(dir string, limits Limits) (*Ledger, error) {
 
 func (l *Ledger) open() (err error) {
 	const segments, keepFeedback = 16, 1 << 30
-	_ = journal.SyncDir(filepath.Dir(l.dir)) // it need not be readable
+	_ = catalog.SyncDir(filepath.Dir(l.dir)) // it need not be readable
 	if l.answers, err = journal.Open(l.dir, "answers", journal.Options{Segment: max(1, l.limits.Keep/segments), Keep: l.limits.Keep, Loose: true}); err != nil {
 		return err
 	}

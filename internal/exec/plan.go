@@ -52,7 +52,7 @@ func (e executor) plansOver(q *query.Query, inputs []bag) ([]plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	m, err := match(e.ctx, nodes[1], nodes[0], conjuncts(q.From[1].On...))
+	m, err := match(e.ctx, nodes[1], nodes[0], Conjuncts(q.From[1].On...))
 	if err != nil {
 		return nil, err
 	}
@@ -81,7 +81,7 @@ func newPlan(q *query.Query, nodes []*node) (plan, error) {
 	for rel, r := range q.From {
 		filters, on := g.Filters[rel], []*expr.Expr(nil)
 		if r.Join != query.Inner {
-			filters, on = within(conjuncts(r.On...), query.SetOf(rel))
+			filters, on = Within(Conjuncts(r.On...), query.SetOf(rel))
 		}
 		n, err := nodes[rel].matching(filters)
 		if err != nil {
@@ -137,12 +137,12 @@ func rejectsNulls(cond *expr.Expr, rel int) bool {
 	}
 }
 
-// conjuncts lists the conditions with every AND taken apart.
-func conjuncts(conds ...*expr.Expr) []*expr.Expr {
+// Conjuncts lists the conditions with every AND taken apart.
+func Conjuncts(conds ...*expr.Expr) []*expr.Expr {
 	var out []*expr.Expr
 	for _, cond := range conds {
 		if cond.Op == expr.And {
-			out = append(out, conjuncts(cond.Args...)...)
+			out = append(out, Conjuncts(cond.Args...)...)
 		} else {
 			out = append(out, cond)
 		}
@@ -150,8 +150,8 @@ func conjuncts(conds ...*expr.Expr) []*expr.Expr {
 	return out
 }
 
-// within separates the conditions that read only rels from the others.
-func within(conds []*expr.Expr, rels query.Set) (inside, others []*expr.Expr) {
+// Within separates the conditions that read only rels from the others.
+func Within(conds []*expr.Expr, rels query.Set) (inside, others []*expr.Expr) {
 	for _, cond := range conds {
 		if query.Reads(cond).Within(rels) {
 			inside = append(inside, cond)
@@ -160,11 +160,6 @@ func within(conds []*expr.Expr, rels query.Set) (inside, others []*expr.Expr) {
 		}
 	}
 	return inside, others
-}
-
-// test returns a condition whose arguments are known to suit it.
-func test(op expr.Op, args ...*expr.Expr) *expr.Expr {
-	return &expr.Expr{Op: op, Type: column.Bool.Type(), Args: args}
 }
 
 // member returns a member of the class that reads one of rels, or nil.
@@ -232,7 +227,7 @@ func (p plan) equalities(a, b *node) []*expr.Expr {
 	var conds []*expr.Expr
 	for _, class := range p.classes {
 		if x, y := member(class, a.rels()), member(class, b.rels()); x != nil && y != nil {
-			conds = append(conds, test(expr.Eq, x, y))
+			conds = append(conds, expr.Condition(expr.Eq, x, y))
 		}
 	}
 	return conds
@@ -264,7 +259,7 @@ func (p plan) link(probe, build *node) (_ link, ok bool) {
 		l.conds, ok = p.rehome(build.on, both)
 		return l, ok
 	}
-	l.conds, l.rest = within(p.conds, both)
+	l.conds, l.rest = Within(p.conds, both)
 	l.conds = append(p.equalities(probe, build), l.conds...)
 	return l, true
 }

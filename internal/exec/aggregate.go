@@ -63,7 +63,7 @@ func (e executor) groups(q *query.Query, needed func(name string) bool) (*column
 	sides := make([][]*column.Vector, len(all))
 	for i, p := range all {
 		r := existence
-		if slices.ContainsFunc(p.aggregates, func(a int) bool { return countsDuplicates(q.Aggregates[a]) }) {
+		if slices.ContainsFunc(p.aggregates, func(a int) bool { return CountsDuplicates(q.Aggregates[a]) }) {
 			r = counting
 		}
 		var err error
@@ -99,7 +99,8 @@ func (e executor) groups(q *query.Query, needed func(name string) bool) (*column
 	return out, nil
 }
 
-func countsDuplicates(a query.Aggregate) bool {
+// CountsDuplicates reports whether an aggregate depends on how often a row occurs.
+func CountsDuplicates(a query.Aggregate) bool {
 	return !a.Distinct && a.Func != query.Min && a.Func != query.Max
 }
 

@@ -8,9 +8,9 @@ import (
 	"testing"
 
 	"github.com/cardctl/cardctl/framework/column"
-	"github.com/cardctl/cardctl/framework/exec"
 	"github.com/cardctl/cardctl/framework/expr"
 	"github.com/cardctl/cardctl/framework/query"
+	"github.com/cardctl/cardctl/internal/exec"
 )
 
 // randomJoin is a join of small tables, with every kind of relation and of

@@ -43,7 +43,7 @@ type comparison struct {
 	build, probe *expr.Expr
 }
 
-func (c comparison) as(op expr.Op) *expr.Expr { return test(op, c.build, c.probe) }
+func (c comparison) as(op expr.Op) *expr.Expr { return expr.Condition(op, c.build, c.probe) }
 
 // mirror gives each comparison with its arguments swapped.
 var mirror = map[expr.Op]expr.Op{
@@ -82,7 +82,7 @@ func match(ctx context.Context, probe, build *node, conds []*expr.Expr) (*matche
 
 // filter applies the conditions that read only this side, and returns the others.
 func (s side) filter(conds []*expr.Expr) (side, []*expr.Expr, error) {
-	own, others := within(conds, s.rels())
+	own, others := Within(conds, s.rels())
 	if len(own) == 0 {
 		return s, conds, nil
 	}
@@ -148,13 +148,13 @@ func split(compared []comparison) (at int, cases [][]*expr.Expr) {
 	for i, c := range compared {
 		switch {
 		case c.op == expr.MayEq:
-			noProbe := test(expr.IsNull, c.probe)
-			noBuild := test(expr.IsNull, c.build)
+			noProbe := expr.Condition(expr.IsNull, c.probe)
+			noBuild := expr.Condition(expr.IsNull, c.build)
 			// The tests for NULL let the recursion drop empty cases early, so
 			// several columns cost only as much as their patterns of NULLs.
 			return i, [][]*expr.Expr{
-				{test(expr.Not, noBuild), test(expr.Not, noProbe), c.as(expr.Eq)},
-				{test(expr.Not, noBuild), noProbe},
+				{expr.Condition(expr.Not, noBuild), expr.Condition(expr.Not, noProbe), c.as(expr.Eq)},
+				{expr.Condition(expr.Not, noBuild), noProbe},
 				{noBuild},
 			}
 		case c.op == expr.Ne && unequal < 0:
@@ -177,7 +177,7 @@ func splitDisjunction(conds []*expr.Expr, probe, build query.Set) (at int, cases
 	isSlow := func(branch *expr.Expr) bool {
 		reads := query.Reads(branch)
 		return !reads.Within(probe) && !reads.Within(build) &&
-			!slices.ContainsFunc(conjuncts(branch), func(c *expr.Expr) bool { return isKey(asComparison(c, probe, build)) })
+			!slices.ContainsFunc(Conjuncts(branch), func(c *expr.Expr) bool { return isKey(asComparison(c, probe, build)) })
 	}
 	for i, cond := range conds {
 		if cond.Op != expr.Or || len(cond.Args) > maxBranches || slices.ContainsFunc(cond.Args, isSlow) {
@@ -185,8 +185,8 @@ func splitDisjunction(conds []*expr.Expr, probe, build query.Set) (at int, cases
 		}
 		var failed []*expr.Expr
 		for _, branch := range cond.Args {
-			cases = append(cases, append(conjuncts(branch), failed...))
-			failed = append(failed, test(expr.Not, test(expr.Same, branch, expr.Lit(column.BoolValue(true)))))
+			cases = append(cases, append(Conjuncts(branch), failed...))
+			failed = append(failed, expr.Condition(expr.Not, expr.Condition(expr.Same, branch, expr.Lit(column.BoolValue(true)))))
 		}
 		return i, cases
 	}

@@ -70,7 +70,7 @@ func (p plan) filter() (plan, error) {
 		p.nodes = append([]*node{unit}, p.nodes...)
 	}
 	for _, n := range p.nodes {
-		own, others := within(p.conds, n.rels())
+		own, others := Within(p.conds, n.rels())
 		if len(own) == 0 || isTest(n.join) {
 			continue
 		}

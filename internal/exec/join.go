@@ -10,8 +10,7 @@ import (
 	"github.com/cardctl/cardctl/framework/query"
 )
 
-// Join is the From and Where of a query, ready to be asked which rows of its
-// relations make up its result. It is immutable, and safe for concurrent use.
+// Join is what the SDK offers under the same name, where its methods are specified.
 type Join struct {
 	from   []query.Relation
 	tables []*column.Table
@@ -45,9 +44,7 @@ func Prepare(ctx context.Context, from []query.Relation, where []*expr.Expr, tab
 	return j, nil
 }
 
-// Limited returns the same join, on which a call fails with [fault.Limit] rather
-// than list more than that many pairs of rows. Fanout lists none if the join is
-// acyclic, but may take for ever on a long cycle.
+// Limited returns the same join, with a limit on the pairs of rows that a call lists.
 func (j *Join) Limited(pairs int64) *Join {
 	out := *j
 	out.pairs = pairs
@@ -63,8 +60,7 @@ func (j *Join) allowance() Allowance {
 
 var errTooMuchWork = fault.Errorf(fault.Limit, "the join is too large to compute")
 
-// Relation returns all rows of a relation, before any filter. That of a Mark
-// relation has [query.MarkField], false in row 0 and true in row 1.
+// Relation returns all rows of a relation, before any filter.
 func (j *Join) Relation(rel int) *column.Table {
 	if j.from[rel].Join == query.Mark {
 		return markTable
@@ -77,9 +73,7 @@ func (j *Join) listed() query.Set {
 	return (&query.Query{From: j.from}).Relations(query.Inner, query.Left, query.Full, query.Mark)
 }
 
-// Fanout returns, for each row of Relation(rel), how many rows of the result it
-// is in. It fails with [fault.Limit] if one is in 2⁶³-1 or more. The relation
-// must not be Semi or Anti.
+// Fanout returns, for each row of a relation, how many rows of the result it is in.
 func (j *Join) Fanout(ctx context.Context, rel int) ([]int64, error) {
 	if rel < 0 || !j.listed().Has(rel) {
 		return nil, fault.Errorf(fault.Unsupported, "relation %d has no rows in the result of the join", rel)
@@ -104,10 +98,7 @@ func (j *Join) Fanout(ctx context.Context, rel int) ([]int64, error) {
 	return fanout, nil
 }
 
-// Restrict returns the join of just those rows of the result that have one of
-// the given rows of Relation(rel); a NULL-extended row has none. For a Semi or
-// Anti relation, which has no row there, it removes the other rows from those
-// that can match.
+// Restrict returns the join with only some rows of a relation.
 func (j *Join) Restrict(rel int, rows column.Bitmap) *Join {
 	out := &Join{from: j.from, tables: j.tables, plans: slices.Clone(j.plans), pairs: j.pairs}
 	for i, p := range out.plans {
@@ -135,16 +126,12 @@ func markConds(rel int, rows column.Bitmap) (conds []*expr.Expr) {
 		conds = append(conds, mark)
 	}
 	if !rows.Has(1) {
-		conds = append(conds, test(expr.Not, mark))
+		conds = append(conds, expr.Condition(expr.Not, mark))
 	}
 	return conds
 }
 
-// Rows lists the result in batches that are not empty, in an order that is the
-// same on every run. In a batch, rows[rel][i] is a row of Relation(rel), or -1
-// if that is NULL-extended; rows[rel] is nil for a Semi or Anti relation. The
-// callee may keep the slices but must not change them. Its first error ends the
-// listing and is returned.
+// Rows lists the result in batches, as rows of each relation.
 func (j *Join) Rows(ctx context.Context, yield func(rows [][]int32) error) error {
 	return solver{ctx: ctx, ring: counting, spend: j.allowance(), identity: j.listed(), emit: func(n *node) error {
 		whole := make([][]int32, len(n.parts))

@@ -1,5 +1,5 @@
 // Package exec answers a query exactly, on tables in memory: samples or full
-// data.
+// data. Package framework/exec is the part of it that estimators may use.
 //
 // It avoids listing the rows of a join. Each relation starts as a list of rows
 // of weight one. A relation that the answer does not read, and that touches the
