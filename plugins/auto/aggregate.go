@@ -12,8 +12,9 @@ import (
 )
 
 // aggregateSlack is the factor by which a filter on aggregates of a few sampled
-// rows may be off.
-const aggregateSlack = 3
+// rows may be off. For those that weights cannot scale it is up to urnSlack times that,
+// or boundSlack if there are too few groups to learn from.
+const aggregateSlack, urnSlack, boundSlack = 3, 2, 10
 
 // aggregateArguments lists the arguments of a query's aggregates, with a
 // constant for COUNT(*).
@@ -71,8 +72,10 @@ func (b *block) aggregate(r *relation, rows *flow, arguments []*column.Vector, g
 		return nil
 	}
 	weights, seen := make([]float64, len(groupOf)), make([]float64, len(counts))
+	shares := make([]float64, len(counts)) // of each group's rows, those that were sampled
 	for i, g := range groupOf {
 		if e := rows.entries[i]; g >= 0 {
+			shares[g] += max(1, e.y)
 			weights[i] = (rows.weight[e.row] + 1e-6) * e.y
 			seen[g] += weights[i]
 		}
@@ -82,18 +85,34 @@ func (b *block) aggregate(r *relation, rows *flow, arguments []*column.Vector, g
 			weights[i] *= counts[g] / seen[g]
 		}
 	}
+	slack, unscaled, partial := float64(aggregateSlack), float64(urnSlack), 0.0
+	if len(counts) <= leastFreedom {
+		unscaled = boundSlack
+	}
+	for g, count := range counts {
+		if shares[g] = min(1, max(1, shares[g])/max(1, count)); shares[g] < 1 {
+			partial += 1 / float64(len(counts))
+		}
+	}
 	for i, a := range b.query.Aggregates {
-		f := &field{}
+		f, salt := &field{}, rows.salt+uint64(i)<<32
+		if a.Distinct || a.Func == query.Min || a.Func == query.Max {
+			slack = aggregateSlack * math.Pow(unscaled, partial)
+		}
 		r.fields[query.OutputName(len(b.query.Select)+i)] = f
 		var err error
 		switch {
 		case arguments[i] == nil:
 		case a.Arg == nil && len(b.query.Select) > 0:
 			f.value = numbers(a.Type(), counts, nil)
-		case a.Distinct || a.Func == query.Min || a.Func == query.Max:
+		case a.Func == query.Min || a.Func == query.Max:
+			f.value = newUrn(arguments[i], groupOf, shares, salt).extremes(a.Func == query.Max)
+		case a.Distinct && a.Func == query.Count:
+			f.value = numbers(a.Type(), newUrn(arguments[i], groupOf, shares, salt).distinct(), nil)
+		case a.Distinct:
 			f.value, err = b.overSample(a, arguments[i], groupOf, len(counts))
 		default:
-			f.value = weighted(a, arguments[i], groupOf, weights, counts, rows.salt+uint64(i)<<32)
+			f.value = weighted(a, arguments[i], groupOf, weights, counts, salt)
 		}
 		if err != nil {
 			return err
@@ -102,7 +121,7 @@ func (b *block) aggregate(r *relation, rows *flow, arguments []*column.Vector, g
 	r.doubt.inexact = true // even on whole tables, a weighted sum is rounded differently
 	r.estimated = true
 	if !rows.whole || rows.doubt.inexact {
-		r.doubt.assume(aggregateSlack, fmt.Sprintf("the aggregates of a subquery over %s were estimated from its sampled rows", r.name))
+		r.doubt.assume(slack, fmt.Sprintf("the aggregates of a subquery over %s were estimated from its sampled rows", r.name))
 	}
 	return nil
 }
@@ -120,6 +139,7 @@ func weighted(a query.Aggregate, v *column.Vector, groupOf []int32, weights, siz
 		}
 	}
 	if a.Func == query.Count {
+		drawCounts(v, groupOf, counts, sizes, salt)
 		return numbers(a.Type(), counts, nil)
 	}
 	if model := fitValues(v, groupOf, groups); model != nil {
@@ -141,6 +161,20 @@ func weighted(a query.Aggregate, v *column.Vector, groupOf []int32, weights, siz
 	return numbers(a.Type(), sums, nulls)
 }
 
+// drawCounts replaces the unbiased counts of each group's values with likely ones. A
+// count is a sum of zeros and ones.
+func drawCounts(v *column.Vector, groupOf []int32, counts, sizes []float64, salt uint64) {
+	present := &column.Vector{Type: column.Int.Type(), Ints: slices.Repeat([]int64{1}, len(groupOf))}
+	for i := range v.Nulls.All {
+		present.Ints[i] = 0
+	}
+	if model := fitValues(present, groupOf, len(sizes)); model != nil {
+		for g, size := range sizes {
+			counts[g] = model.drawSum(g, counts[g], size, salt)
+		}
+	}
+}
+
 // numbers rounds floats to a vector of a numeric type.
 func numbers(t column.Type, values []float64, nulls column.Bitmap) *column.Vector {
 	v := &column.Vector{Type: t, Nulls: nulls}
@@ -154,7 +188,7 @@ func numbers(t column.Type, values []float64, nulls column.Bitmap) *column.Vecto
 	return v
 }
 
-// overSample computes an aggregate that weights cannot scale on the sampled rows alone.
+// overSample computes SUM or AVG of distinct values on the sampled rows alone.
 func (b *block) overSample(a query.Aggregate, v *column.Vector, groupOf []int32, groups int) (*column.Vector, error) {
 	t := &column.Table{}
 	t.Add("group", codes(groupOf, nil))

@@ -176,7 +176,7 @@ func (r *relation) cut(w *query.Window) {
 		r.rows = 0
 	}
 	if len(r.fields) > 0 {
-		r.doubt.assume(unpreparedSlack, fmt.Sprintf("the LIMIT or OFFSET of a subquery over %s was taken to keep rows at random", r.name))
+		r.doubt.assume(r.orderSlack(w), fmt.Sprintf("the LIMIT or OFFSET of a subquery over %s was taken to keep rows at random", r.name))
 	}
 }
 

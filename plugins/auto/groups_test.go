@@ -33,6 +33,12 @@ func TestPartlySampledGroups(t *testing.T) {
 		"SELECT sale FROM lines GROUP BY sale HAVING sum(units) > 220",
 		"SELECT * FROM lines a WHERE units < (SELECT 0.3 * avg(units) FROM lines b WHERE b.sale = a.sale)",
 		"SELECT * FROM (SELECT *, row_number() OVER (PARTITION BY sale ORDER BY seller) n FROM lines) q WHERE n = 1 AND units > 25",
+		"SELECT sale FROM lines GROUP BY sale HAVING max(units) < 25",
+		"SELECT sale FROM lines GROUP BY sale HAVING min(units) > 25",
+		"SELECT sale FROM lines GROUP BY sale HAVING count(DISTINCT seller) > 4",
+		"SELECT sale FROM lines GROUP BY sale HAVING count(*) FILTER (WHERE units > 25) = 0",
+		"SELECT seller FROM lines GROUP BY seller HAVING count(DISTINCT units) > 38",
+		"SELECT seller FROM lines GROUP BY seller HAVING bool_or(units = 7)",
 	}
 	logErrors, hits := make([]float64, len(queries)), 0
 	for seed := range uint64(trials) {
@@ -48,6 +54,21 @@ func TestPartlySampledGroups(t *testing.T) {
 	for i, sql := range queries {
 		if factor := math.Exp(logErrors[i]); factor > 1.4 || factor < 1/1.4 {
 			t.Errorf("%s: off by a factor of %.2f on average", sql, factor)
+		}
+	}
+}
+
+// An order is no random choice: a filter on its key may pass all the rows that are kept, or none.
+func TestIntervalAllowsForTheOrderOfALimit(t *testing.T) {
+	db := forum(t)
+	queries := []string{
+		"SELECT * FROM (SELECT * FROM posts ORDER BY day DESC LIMIT 500) p WHERE day < 300",
+		"SELECT * FROM (SELECT DISTINCT ON (topic) * FROM posts ORDER BY topic, day DESC) p WHERE day < 300",
+	}
+	m := db.Build(t, auto.New(), plugintest.Config{Budget: "15%", Workload: queries})
+	for _, sql := range queries {
+		if truth := db.Exact(t, sql); !covered(t, m, sql, truth) {
+			t.Errorf("%s: %+v misses %g", sql, m.Estimate(t, sql).Interval, truth)
 		}
 	}
 }

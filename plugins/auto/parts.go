@@ -26,9 +26,18 @@ func (e *evaluator) cutParts(r *relation, q *query.Query) error {
 		share = min(1, float64(w.Limit)/rows)
 	}
 	r.scale(max(share, 1e-300))
-	r.doubt.assume(unpreparedSlack, fmt.Sprintf("the first rows of each group of %s were taken to be a random choice", r.name))
+	r.doubt.assume(r.orderSlack(w), fmt.Sprintf("the first rows of each group of %s were taken to be a random choice", r.name))
 	if w.Ties {
 		r.doubt.assume(max(1, 1/max(share, 1e-9)), fmt.Sprintf("no rows of %s were taken to tie for a rank", r.name))
 	}
 	return nil
+}
+
+// orderSlack is the factor by which taking a window's rows at random may be off. An
+// order can pick any rows at all for the conditions that then read them.
+func (r *relation) orderSlack(w *query.Window) float64 {
+	if len(r.fields) > 0 && len(w.OrderBy) > w.Partition {
+		return math.Inf(1)
+	}
+	return unpreparedSlack
 }
