@@ -148,6 +148,31 @@ func TestPostgresAnswersAreTheServers(t *testing.T) {
 	u.expect(u.files(), "!"+planted)
 }
 
+// A quoted constant, and so a parameter, takes the type that the column has on the server.
+func TestPostgresTypesShapeTheirConstants(t *testing.T) {
+	db, u := testenv.NewDatabase(t, `CREATE EXTENSION citext; SET timezone = 'UTC';
+CREATE TABLE t AS SELECT (i % 7 / 10.0)::real AS score, 'NO'::char(3) AS land, 'Bob'::citext AS name,
+	timestamp '2024-01-01' + i * interval '1 hour' AS wall, timestamptz '2024-01-01' + i * interval '1 hour' AS instant
+FROM generate_series(1, 100) i`), user{t, t.TempDir()}
+	u.run("", "build", db.URL.String())
+	var queries []string
+	for _, cond := range []string{
+		`score = '0.1'`, `score = 0.1`, `score <= '0.3'`, `score IN (0.1, 0.2)`, `score IN (0.1)`, `score = ANY ('{0.1,0.3}')`,
+		`wall >= '2024-01-02 00:00+09'`, `wall IN ('2024-01-01 01:00+09', '2024-01-05 04:00-03')`, `instant >= '2024-01-02 00:00+09'`,
+		`instant::text LIKE '%:00+00'`, `date_trunc('day', instant)::varchar LIKE '%+00'`, `'at ' || instant LIKE '%+00'`, `wall::text LIKE '%:00:00'`,
+	} {
+		queries = append(queries, "SELECT * FROM t WHERE "+cond)
+	}
+	u.agrees(db, queries)
+	for cond, want := range map[string]string{
+		`land LIKE 'NO'`: "trailing blanks", `land ~ 'O$'`: "trailing blanks", `land LIKE 'N%'`: `"warnings":[]`,
+		`name = 'bob'::varchar`: "plain text", `name IN ('a'::text, 'b')`: "plain text", `name = 'bob'`: `"warnings":[]`,
+		`score::numeric = 0.1`: "a real column",
+	} {
+		u.expect(u.run("", "estimate", "--json", "SELECT * FROM t WHERE "+cond), want)
+	}
+}
+
 func TestPostgresBuildReadsOnlyWhatIsNamed(t *testing.T) {
 	db, u := testenv.NewDatabase(t, shop+"; CREATE VIEW trap AS SELECT id, 1 / (id - id) AS boom FROM people"), user{t, t.TempDir()}
 	source := withPassword(db)

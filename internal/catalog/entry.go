@@ -20,7 +20,7 @@ type Table struct {
 	Lengths map[string]int64 `json:"lengths,omitempty"`
 	// Offered has all of a server's columns, if Fields has only those that were read.
 	Offered []column.Field `json:"offered,omitempty"`
-	// Collations has the text columns that do not compare as plain text.
+	// Collations has the columns that differ from others of their type.
 	Collations map[string]sql.Collation `json:"collations,omitempty"`
 	// Source says how to read the table again. It is empty if there is no way.
 	Source json.RawMessage `json:"source,omitempty"`

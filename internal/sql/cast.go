@@ -34,7 +34,11 @@ func (c *clause) cast(t *ast.TypeCast) *expr.Expr {
 	if len(t.TypeName.ArrayBounds) > 0 {
 		c.unsupported(at, "an array outside ANY or ALL", "")
 	}
-	return c.convert(at, c.scalar(t.Arg), t.TypeName)
+	e := c.scalar(t.Arg)
+	if e.Type.Kind == column.Timestamp && castKinds[builtinName(t.TypeName.Names)] == column.Text && c.readingOf(t.Arg) == instant {
+		e = c.zonedText(at, e)
+	}
+	return c.convert(at, e, t.TypeName)
 }
 
 // convert casts e to the named type, or to the type of its elements.
@@ -49,6 +53,9 @@ func (b *binder) convert(at int32, e *expr.Expr, t *ast.TypeName) *expr.Expr {
 		b.unsupported(at, "the type "+name, "")
 	}
 	mods := b.modifiers(t)
+	if (kind == column.Text || kind == column.Decimal && len(mods) == 0) && b.collation(e, b.relation) == Single {
+		b.warn("a real column is cast with all the digits of double precision, where PostgreSQL keeps fewer")
+	}
 	switch {
 	case kind == column.Decimal:
 		return b.toNumeric(at, e, mods)
@@ -82,7 +89,7 @@ func (b *binder) convert(at int32, e *expr.Expr, t *ast.TypeName) *expr.Expr {
 	case name == "uuid" && b.collation(e, b.relation) != UUID:
 		return b.call(at, "lower", e)
 	case name == "float4" && e.Op == expr.Const && e.Value.Valid:
-		return expr.Lit(column.FloatValue(float64(float32(e.Value.Float))))
+		return singleLit(e)
 	case name == "float4" && e.Op != expr.Const:
 		b.warn("a cast to real is computed in double precision")
 	}

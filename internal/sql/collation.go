@@ -4,6 +4,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/sqlc-dev/oliphant/ast"
+
 	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/framework/expr"
 	"github.com/cardctl/cardctl/framework/fault"
@@ -25,6 +27,8 @@ const (
 
 	Zoned Collation = "zoned" // a timestamp with time zone
 	Local Collation = "local" // a timestamp without
+
+	Single Collation = "single" // a float of 32 bits, to which quoted constants are rounded
 )
 
 // Collator is a [Catalog] that has columns with collations.
@@ -37,6 +41,7 @@ var (
 	equalities  = []expr.Op{expr.Eq, expr.Ne, expr.Same, expr.MayEq, expr.In, "nullif"}
 	comparisons = slices.Concat(equalities, orderings)
 	patterns    = []expr.Op{expr.Like, expr.ILike}
+	matches     = []expr.Op{expr.Like, expr.ILike, expr.Match, expr.IMatch}
 	caseBlind   = []expr.Op{expr.IsNull, expr.IMatch, expr.Coalesce, expr.Case, "lower", "upper", "length", "char_length"}
 )
 
@@ -44,7 +49,7 @@ var (
 // there is none, it warns or refuses.
 func (b *binder) collate(at int32, op expr.Op, args []*expr.Expr) (expr.Op, []*expr.Expr) {
 	compares, orders := slices.Contains(comparisons, op), slices.Contains(orderings, op)
-	for _, arg := range args {
+	for i, arg := range args {
 		switch c := b.collation(arg, b.relation); {
 		case c == Enumerated && orders:
 			b.warn("an enum is ordered by the text of its labels, not as its type declares")
@@ -59,8 +64,17 @@ func (b *binder) collate(at int32, op expr.Op, args []*expr.Expr) (expr.Op, []*e
 			return op, respell(args, respellArray)
 		case c == Padded && compares:
 			return op, respell(args, func(s string) string { return strings.TrimRight(s, " ") })
+		case c == Padded && slices.Contains(matches, op) && !(slices.Contains(patterns, op) && endsOpen(args[1])):
+			b.warn("a char column is stored without its trailing blanks, which PostgreSQL would match with the pattern")
 		case c == UUID && compares:
 			return op, respell(args, respellUUID)
+		case c == Local && compares:
+			return op, respell(args, withoutOffset)
+		case c == Single && compares:
+			return op, b.toSingle(at, op, args)
+		case c == Zoned && (op == expr.Concat || op == "concat" || op == "concat_ws"):
+			args = slices.Clone(args)
+			args[i] = b.zonedText(at, arg)
 		case c != Caseless:
 		case compares || slices.Contains(patterns, op):
 			return op, b.foldCase(args)
@@ -74,6 +88,50 @@ func (b *binder) collate(at int32, op expr.Op, args []*expr.Expr) (expr.Op, []*e
 }
 
 func isEmptyText(e *expr.Expr) bool { return isTextLit(e) && e.Value.Text == "" }
+
+// endsOpen reports whether a pattern of LIKE matches whatever blanks follow a text.
+func endsOpen(pattern *expr.Expr) bool {
+	fixed := strings.TrimRight(pattern.Value.Text, "%")
+	return fixed != pattern.Value.Text && fixed == strings.TrimRight(fixed, ` _\`)
+}
+
+// toSingle rounds the constants that PostgreSQL takes to be of the type real: those in
+// quotes, and the numbers in a list of several.
+func (b *binder) toSingle(at int32, op expr.Op, args []*expr.Expr) []*expr.Expr {
+	args = slices.Clone(args)
+	for i, arg := range args {
+		if isTextLit(arg) || op == expr.In && len(args) > 2 && arg.Op == expr.Const && arg.Value.Valid && arg.Type.Kind == column.Decimal {
+			args[i] = singleLit(b.castTo(at, arg, column.Float.Type()))
+		}
+	}
+	return args
+}
+
+func singleLit(e *expr.Expr) *expr.Expr {
+	return expr.Lit(column.FloatValue(float64(float32(e.Value.Float))))
+}
+
+// zonedText writes a timestamp with time zone.
+func (b *binder) zonedText(at int32, e *expr.Expr) *expr.Expr {
+	return b.call(at, expr.Concat, b.castTo(at, e, column.Text.Type()), textLit("+00"))
+}
+
+// warnOfTypedText warns if a citext column meets a constant that is cast to text,
+// as drivers write parameters. PostgreSQL then heeds the letter case.
+func (c *clause) warnOfTypedText(e *ast.A_Expr) {
+	for _, n := range append([]*ast.Node{e.Rexpr}, e.Rexpr.GetList().GetItems()...) {
+		t := n.GetTypeCast().GetTypeName()
+		if t == nil || e.Lexpr.GetColumnRef() == nil || builtinName(t.Names) != "text" && builtinName(t.Names) != "varchar" {
+			continue
+		}
+		if c.collation(c.scalar(e.Lexpr), c.relation) == Caseless {
+			c.warn(plainTextWarning)
+		}
+		return
+	}
+}
+
+const plainTextWarning = "a citext column is stored in lower case, which is how a comparison with plain text sees it"
 
 // nameOf names the stored column that e is, for a message.
 func (b *binder) nameOf(e *expr.Expr) string {
@@ -112,7 +170,7 @@ func respellUUID(text string) string {
 func (b *binder) foldCase(args []*expr.Expr) []*expr.Expr {
 	for _, arg := range args {
 		if arg.Type.Kind == column.Text && len(expr.Refs(arg)) > 0 && b.collation(arg, b.relation) == "" {
-			b.warn("a citext column is stored in lower case, which is how a comparison with plain text sees it")
+			b.warn(plainTextWarning)
 		}
 	}
 	return respell(args, strings.ToLower)
@@ -122,7 +180,7 @@ func (b *binder) relation(id int) query.Relation { return b.relations[id].Relati
 
 // collation follows an expression down to a stored column.
 func (b *binder) collation(e *expr.Expr, relation func(int) query.Relation) Collation {
-	if e.Type.Kind != column.Text && e.Type.Kind != column.Timestamp {
+	if e.Type.Kind != column.Text && e.Type.Kind != column.Timestamp && e.Type.Kind != column.Float {
 		return ""
 	}
 	switch e.Op {
@@ -145,7 +203,10 @@ func (b *binder) collation(e *expr.Expr, relation func(int) query.Relation) Coll
 		q := r.Union[0]
 		columns := slices.Clip(q.Select)
 		for _, a := range q.Aggregates {
-			columns = append(columns, a.Arg) // of these types, it is a min or a max
+			if a.Func == query.Avg { // the others of these types keep their argument's
+				a.Arg = intLit(0)
+			}
+			columns = append(columns, a.Arg)
 		}
 		for i, selected := range columns {
 			if query.OutputName(i) == e.Ref.Name {

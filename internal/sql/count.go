@@ -55,7 +55,11 @@ func loneCount(s *ast.SelectStmt) *ast.FuncCall {
 
 // countIn returns the COUNT that is an entry of a select list, or nil.
 func countIn(target *ast.Node) *ast.FuncCall {
-	f := target.GetResTarget().Val.GetFuncCall()
+	n := target.GetResTarget().Val
+	if t := n.GetTypeCast().GetTypeName(); t != nil && len(t.Typmods)+len(t.ArrayBounds) == 0 && castKinds[builtinName(t.Names)].Numeric() {
+		n = n.GetTypeCast().Arg // count(*)::int, for a driver that would return a bigint as text
+	}
+	f := n.GetFuncCall()
 	if f == nil || f.Over != nil || builtinName(f.Funcname) != "count" {
 		return nil
 	}

@@ -20,6 +20,9 @@ var infixOps = map[string]expr.Op{
 
 func (c *clause) operator(e *ast.A_Expr) *expr.Expr {
 	at, op := e.Location, builtinName(e.Name)
+	if op != "||" {
+		c.warnOfTypedText(e)
+	}
 	switch e.Kind {
 	case ast.A_Expr_Kind_AEXPR_OP:
 		return c.plainOperator(e, op)

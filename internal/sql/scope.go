@@ -285,5 +285,8 @@ func (b *binder) tableName(at int32, ids []identifier) string {
 	if found.tied {
 		b.fail(at, fault.UnknownTable, "several tables match %q, such as %q; write the schema, or quote the exact spelling", written, found.value)
 	}
+	if qualified && found.fit < 3*tier && ids[len(ids)-2].fit("public") == 0 {
+		b.warn("no table %s.%s is known, so the table %s stands for it", ids[len(ids)-2].written, id.written, found.value)
+	}
 	return found.value
 }

@@ -49,7 +49,7 @@ func collated(c sql.Collation) reading {
 
 var readings = map[string]reading{
 	"int2": asInt, "int4": asInt, "int8": asInt, "oid": asInt,
-	"float4": asFloat, "float8": asFloat, "numeric": asFloat,
+	"float4": {typ: asFloat.typ, fetch: asFloat.fetch, collation: sql.Single}, "float8": asFloat, "numeric": asFloat,
 	"text": asText, "varchar": asText, "bpchar": collated(sql.Padded), "name": asText, "char": asText,
 	"json": asText, "jsonb": collated(sql.JSON), "time": {typ: column.Interval.Type(), fetch: "%s::interval"},
 	"_text": asArray, "_varchar": asArray, "_uuid": asArray, "_int2": asArray, "_int4": asArray, "_int8": asArray,
