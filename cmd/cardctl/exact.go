@@ -89,7 +89,7 @@ func (a *app) exact(ctx context.Context, args, files []string, from dataFlags, b
 	if err != nil {
 		return err
 	}
-	truths, err := answer.CountWith(ctx, data, statements, bindings, func(done int) { r.progress.Set("counting", int64(done), int64(len(statements))) })
+	truths, err := answer.Count(ctx, data, statements, bindings, func(done int) { r.progress.Set("counting", int64(done), int64(len(statements))) })
 	if err != nil {
 		return err
 	}

@@ -22,7 +22,9 @@ func TestFilePastALimitHasItsCodeInJSON(t *testing.T) {
 }
 
 func TestEndlessWorkloadIsRefused(t *testing.T) {
-	cmd := newFolder(t).command("cardctl", "estimate", "--json", "-f", "-")
+	f := newFolder(t)
+	f.write("t.csv", "x\n1\n")
+	cmd := f.command("cardctl", "exact", "--source", "t.csv", "--json", "-f", "-")
 	cmd.Stdin = blanks{}
 	if out, _ := cmd.Output(); !strings.Contains(string(out), `"code":"limit"`) {
 		t.Errorf("got %s", out)

@@ -39,9 +39,9 @@ func (b *Builder) Append(v Value) {
 	}
 }
 
-// AppendVector adds all rows of v, which must have the builder's type or kind
+// appendVector adds all rows of v, which must have the builder's type or kind
 // Null.
-func (b *Builder) AppendVector(v *Vector) {
+func (b *Builder) appendVector(v *Vector) {
 	if v.Type.Kind == Null {
 		for range v.Len() {
 			b.Append(Value{})

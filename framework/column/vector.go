@@ -113,7 +113,7 @@ func Concat(t Type, vectors ...*Vector) *Vector {
 	}
 	b := NewBuilder(t, n)
 	for _, v := range vectors {
-		b.AppendVector(v)
+		b.appendVector(v)
 	}
 	return b.Vector()
 }

@@ -119,9 +119,6 @@ func (e *Entry) WithParts(parts []framework.Part) *Entry {
 // Size returns the bytes on disk of the synopsis.
 func (e *Entry) Size() int64 { return e.synopsis.Size }
 
-// Checksum identifies the contents of the synopsis.
-func (e *Entry) Checksum() uint64 { return e.synopsis.Sum }
-
 // Built returns when the synopsis was written, or zero if it has not been.
 func (e *Entry) Built() time.Time { return e.synopsis.written }
 

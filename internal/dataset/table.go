@@ -87,9 +87,6 @@ func FromRecord(record catalog.Table, o Observer) *Table {
 	return t
 }
 
-// Name returns the table's name.
-func (t *Table) Name() string { return t.name }
-
 // State looks at the source. A table that came from no catalog is Current.
 func (t *Table) State() State {
 	if t.recorded == nil {

@@ -6,8 +6,8 @@ import "github.com/cardctl/cardctl/internal/input/dialect"
 // CREATE TABLE statements declares for them, as [Resolve] does.
 func Declare(tables []Table, path string) error { return declare(tables, path) }
 
-// Hints returns what the options say of a text file's layout.
-func (o Options) Hints() (dialect.Hints, error) {
+// HintsOf returns what options say of a text file's layout.
+func HintsOf(o Options) (dialect.Hints, error) {
 	s, err := o.parse()
 	return s.hints, err
 }

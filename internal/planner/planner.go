@@ -13,7 +13,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
@@ -50,12 +49,6 @@ func Connect(ctx context.Context, url string) (*Session, error) {
 
 // Close ends the session, and with it the temporary tables.
 func (s *Session) Close() { postgres.Disconnect(s.conn) }
-
-// Version returns the server's version, such as "15.14".
-func (s *Session) Version() string {
-	version, _, _ := strings.Cut(s.conn.PgConn().ParameterStatus("server_version"), " ")
-	return version
-}
 
 // SQL writes q with the server's names.
 func (s *Session) SQL(q *query.Query) (string, error) { return sqltext.Select(q, s.tables) }

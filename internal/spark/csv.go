@@ -9,6 +9,7 @@ import (
 	"slices"
 	"unicode/utf8"
 
+	"github.com/cardctl/cardctl/internal/input"
 	"github.com/cardctl/cardctl/internal/input/dialect"
 	"github.com/cardctl/cardctl/internal/input/locate"
 	"github.com/cardctl/cardctl/internal/input/token"
@@ -58,7 +59,7 @@ func (t *Table) dialectOf(text []byte, whole bool) (*dialect.Dialect, map[string
 	if !utf8.Valid(text) || bytes.IndexByte(text, 0) >= 0 {
 		return nil, nil, errors.New("it is not text in UTF-8" + remedy)
 	}
-	hints, err := t.Options.Hints()
+	hints, err := input.HintsOf(t.Options)
 	if err != nil {
 		return nil, nil, err
 	}

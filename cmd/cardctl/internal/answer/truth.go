@@ -27,12 +27,7 @@ type TrueCount struct {
 
 // Count returns the truth for each statement, and says before each how many are
 // done. It fails only if a table cannot be read, or if it is cancelled.
-func Count(ctx context.Context, data *host.Data, statements []workload.Statement, progress func(done int)) ([]Truth, error) {
-	return CountWith(ctx, data, statements, host.Bindings{}, progress)
-}
-
-// CountWith is [Count] for statements with parameters.
-func CountWith(ctx context.Context, data *host.Data, statements []workload.Statement, b host.Bindings, progress func(done int)) ([]Truth, error) {
+func Count(ctx context.Context, data *host.Data, statements []workload.Statement, b host.Bindings, progress func(done int)) ([]Truth, error) {
 	prepared, errs := make([]*host.Statement, len(statements)), make([]error, len(statements))
 	for i, s := range statements {
 		if prepared[i], errs[i] = data.PrepareWith(ctx, s.SQL, b); host.IsReadError(errs[i]) {
