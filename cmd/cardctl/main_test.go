@@ -60,9 +60,17 @@ func paste(ts *testscript.TestScript, _ bool, _ []string) {
 	ts.Check(ts.Exec("sh", "-c", "cardctl build "+command))
 }
 
+func allCommands() []*cobra.Command {
+	all := []*cobra.Command{new(app).root()}
+	for i := 0; i < len(all); i++ {
+		all = append(all, all[i].Commands()...)
+	}
+	return all
+}
+
 func TestEveryCommandHasExamples(t *testing.T) {
-	for todo := []*cobra.Command{new(app).root()}; len(todo) > 0; todo = append(todo[1:], todo[0].Commands()...) {
-		if cmd := todo[0]; !strings.Contains(cmd.Example, cmd.CommandPath()) {
+	for _, cmd := range allCommands() {
+		if !strings.Contains(cmd.Example, cmd.CommandPath()) {
 			t.Errorf("%s has no example", cmd.CommandPath())
 		}
 	}

@@ -1,0 +1,11 @@
+SELECT COUNT(*) FROM orders WHERE total > 100 AND day >= DATE '2025-07-01';
+SELECT COUNT(DISTINCT customer_id) FROM orders WHERE total > 200;
+SELECT product_id, day FROM orders WHERE note LIKE 'note 1%' GROUP BY 1, 2;
+SELECT COUNT(*) FROM orders o JOIN customers c ON c.id = customer_id;
+SELECT COUNT(*) FROM orders a JOIN orders b USING (customer_id);
+SELECT COUNT(*) FROM orders JOIN customers c ON c.id = customer_id JOIN products p ON p.id = product_id WHERE country = 'C1' AND price < 30;
+SELECT COUNT(DISTINCT product_id) FROM orders JOIN customers c ON c.id = customer_id WHERE country = 'C2';
+SELECT COUNT(*) FROM customers c WHERE NOT EXISTS (SELECT 1 FROM orders WHERE customer_id = c.id AND total > 150);
+SELECT COUNT(DISTINCT customer_id) FROM visits WHERE mobile AND seconds > 30 AND at < TIMESTAMP '2025-01-20 12:00';
+SELECT COUNT(*) FROM visits JOIN customers USING (country);
+SELECT COUNT(*) FROM visits v JOIN customers c ON c.id = v.customer_id AND c.country = v.country;
