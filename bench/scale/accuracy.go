@@ -5,8 +5,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
-	"os/exec"
-	"path/filepath"
 	"strconv"
 
 	"github.com/cardctl/cardctl/framework/stattest"
@@ -57,25 +55,25 @@ func (l *lab) answers(rows, seeds int) (truths, estimates []answer, err error) {
 		return nil, nil, err
 	}
 	for seed := range seeds {
-		if _, err := l.ask("build", data, "-w", queries, "--budget", "256KiB", "--seed", strconv.Itoa(1+seed)); err != nil {
+		if _, _, err := l.ask("build", data, "-w", queries, "--budget", "256KiB", "--seed", strconv.Itoa(1+seed)); err != nil {
 			return nil, nil, err
 		}
-		more, err := l.ask("estimate", "-f", queries)
+		_, more, err := l.ask("estimate", "-f", queries)
 		if err != nil {
 			return nil, nil, err
 		}
 		estimates = append(estimates, more...)
 	}
-	truths, err = l.ask("exact", "-f", queries)
+	_, truths, err = l.ask("exact", "-f", queries)
 	return truths, estimates, err
 }
 
-func (l *lab) ask(args ...string) (answers []answer, err error) {
-	out, err := output(exec.CommandContext(l.ctx, l.cardctl, append(args, "--json", "-c", filepath.Join(l.work, "catalog"))...))
+func (l *lab) ask(args ...string) (c cost, answers []answer, err error) {
+	c, out, err := l.timed("", args...)
 	for lines := json.NewDecoder(bytes.NewReader(out)); err == nil && lines.More(); {
 		var a answer
 		err = lines.Decode(&a)
 		answers = append(answers, a)
 	}
-	return answers, err
+	return c, answers, err
 }

@@ -2,13 +2,13 @@ package main
 
 import (
 	"crypto/sha256"
-	"errors"
 	"fmt"
 	"io"
 	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"time"
 )
 
@@ -20,12 +20,13 @@ type build struct {
 	cpus     string // as taskset names them; all if empty
 }
 
-// cost is what a build took.
+// cost is what a command took.
 type cost struct {
 	wall, cpu time.Duration
 	peak      int64    // the resident bytes of its largest process
 	disk      int64    // the most bytes of temporary files that were seen
-	synopsis  [32]byte // a hash of what it made
+	synopsis  [32]byte // a hash of what a build made
+	notes     []byte   // its standard error
 }
 
 var costNames = []string{"Time", "CPU time", "Peak memory", "Temporary files"}
@@ -34,13 +35,37 @@ func (c cost) cells(before ...string) []string {
 	return append(before, fmt.Sprintf("%.1f s", c.wall.Seconds()), fmt.Sprintf("%.1f s", c.cpu.Seconds()), fmt.Sprintf("%d MB", c.peak/1e6), fmt.Sprintf("%d MB", c.disk/1e6))
 }
 
+func (l *lab) catalog() string { return filepath.Join(l.work, "catalog") }
+
+// timed runs cardctl with --json, on the given processors or on all.
+func (l *lab) timed(cpus string, args ...string) (c cost, out []byte, err error) {
+	temp := filepath.Join(l.work, "temp")
+	if err := os.MkdirAll(temp, 0o700); err != nil {
+		return c, nil, err
+	}
+	if args = slices.Concat([]string{l.cardctl}, args, []string{"--json", "-c", l.catalog()}); cpus != "" {
+		args = append([]string{"taskset", "-c", cpus}, args...)
+	}
+	cmd := exec.CommandContext(l.ctx, args[0], args[1:]...)
+	cmd.Env = append(os.Environ(), "TMPDIR="+temp)
+	start, stop := time.Now(), watch(temp)
+	out, c.notes, err = output(cmd)
+	if c.wall, c.disk = time.Since(start), stop(); err != nil {
+		return c, nil, err
+	}
+	if left := sizeOf(temp); left > 0 {
+		return c, nil, fmt.Errorf("%s left %d bytes in %s", cmd, left, temp)
+	}
+	c.cpu, c.peak = cmd.ProcessState.UserTime()+cmd.ProcessState.SystemTime(), peakMemory(cmd.ProcessState)
+	return c, out, nil
+}
+
 func (l *lab) run(b build) (c cost, err error) {
 	data, err := l.data(b.rows)
 	if err != nil {
 		return c, err
 	}
-	catalog, temp := filepath.Join(l.work, "catalog"), filepath.Join(l.work, "temp")
-	args := []string{l.cardctl, "build", data, "-c", catalog, "--memory", b.memory}
+	args := []string{"build", data, "--memory", b.memory}
 	if b.workload {
 		path, err := l.workload()
 		if err != nil {
@@ -48,26 +73,12 @@ func (l *lab) run(b build) (c cost, err error) {
 		}
 		args = append(args, "-w", path)
 	}
-	if b.cpus != "" {
-		args = append([]string{"taskset", "-c", b.cpus}, args...)
-	}
-	if err := errors.Join(os.RemoveAll(catalog), os.MkdirAll(temp, 0o700)); err != nil {
+	if c, _, err = l.timed(b.cpus, args...); err != nil {
 		return c, err
 	}
-	cmd := exec.CommandContext(l.ctx, args[0], args[1:]...)
-	cmd.Env = append(os.Environ(), "TMPDIR="+temp)
-	start, stop := time.Now(), watch(temp)
-	_, err = output(cmd)
-	if c.wall, c.disk = time.Since(start), stop(); err != nil {
-		return c, err
-	}
-	if left := sizeOf(temp); left > 0 {
-		return c, fmt.Errorf("%s left %d bytes in %s", cmd, left, temp)
-	}
-	c.cpu, c.peak = cmd.ProcessState.UserTime()+cmd.ProcessState.SystemTime(), peakMemory(cmd.ProcessState)
-	made, _ := filepath.Glob(filepath.Join(catalog, "*.synopsis")) // it fails only on a bad pattern
+	made, _ := filepath.Glob(filepath.Join(l.catalog(), "*.synopsis")) // it fails only on a bad pattern
 	if len(made) != 1 {
-		return c, fmt.Errorf("%s has %d synopses", catalog, len(made))
+		return c, fmt.Errorf("%s has %d synopses", l.catalog(), len(made))
 	}
 	content, err := os.ReadFile(made[0])
 	c.synopsis = sha256.Sum256(content)

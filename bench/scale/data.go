@@ -18,30 +18,40 @@ const (
 	kinds          = 8
 )
 
-// data returns a folder with that many events and their accounts. It writes them
-// unless an earlier run has.
+// folder returns a folder of data, which it writes unless an earlier run has.
+func (l *lab) folder(name string, write func(dir string) error) (string, error) {
+	dir := filepath.Join(l.work, name)
+	if _, err := os.Stat(dir); !errors.Is(err, fs.ErrNotExist) {
+		return dir, err
+	}
+	if err := write(dir + ".part"); err != nil {
+		return "", err
+	}
+	return dir, os.Rename(dir+".part", dir)
+}
+
+// data returns a folder with that many events and their accounts.
 //
 // An event has a visitor, which is a text with half as many values as there are
 // rows, and an account. Both are skewed. Its kind depends on the account's region,
 // and its amount on its kind.
 func (l *lab) data(rows int) (string, error) {
-	dir := filepath.Join(l.work, "data-"+strconv.Itoa(rows))
-	if _, err := os.Stat(dir); !errors.Is(err, fs.ErrNotExist) {
-		return dir, err
-	}
+	return l.folder("data-"+strconv.Itoa(rows), func(dir string) error { return writeEvents(dir, rows) })
+}
+
+func writeEvents(dir string, rows int) error {
 	random, accounts := rand.New(rand.NewPCG(1, 2)), rows/rowsPerAccount
-	skewed := func(n int) int { u := random.Float64(); return int(float64(n) * u * u * u) }
 	regionOf := func(account int) int { return int(regions * math.Pow(float64(scramble(account)>>11)/(1<<53), 2)) }
-	err := writeCSV(filepath.Join(dir+".part", "accounts.csv"), "id,region,age", accounts, func(line []byte, id int) []byte {
+	err := writeCSV(filepath.Join(dir, "accounts.csv"), "id,region,age", accounts, func(line []byte, id int) []byte {
 		return fmt.Appendf(line, "%d,%d,%d", id, regionOf(id), 18+random.IntN(60))
 	})
 	if err != nil {
-		return "", err
+		return err
 	}
-	err = writeCSV(filepath.Join(dir+".part", "events.csv"), "visitor,account_id,kind,amount", rows, func(line []byte, row int) []byte {
-		visitor, account, kind := row/2, skewed(accounts*9/10), random.IntN(kinds)
+	return writeCSV(filepath.Join(dir, "events.csv"), "visitor,account_id,kind,amount", rows, func(line []byte, row int) []byte {
+		visitor, account, kind := row/2, skewed(random, accounts*9/10), random.IntN(kinds)
 		if row%2 == 1 {
-			visitor = skewed(rows / 2)
+			visitor = skewed(random, rows/2)
 		}
 		if random.IntN(2) == 0 {
 			kind = regionOf(account) % kinds
@@ -52,10 +62,12 @@ func (l *lab) data(rows int) (string, error) {
 		}
 		return line
 	})
-	if err != nil {
-		return "", err
-	}
-	return dir, os.Rename(dir+".part", dir)
+}
+
+// skewed returns a number below n, and a tenth of the time one below n/1000.
+func skewed(random *rand.Rand, n int) int {
+	u := random.Float64()
+	return int(float64(n) * u * u * u)
 }
 
 // scramble is a bijection.

@@ -35,15 +35,22 @@ type curve struct {
 	measure func(*lab, io.Writer) error
 }
 
-var curves = []curve{{"rows", (*lab).byRows}, {"memory", (*lab).byMemory}, {"cores", (*lab).byCores}, {"accuracy", (*lab).accuracy}}
+var curves = []curve{
+	{"rows", (*lab).byRows},
+	{"exact", (*lab).exacts},
+	{"memory", (*lab).byMemory},
+	{"cores", (*lab).byCores},
+	{"accuracy", (*lab).accuracy},
+	{"tables", (*lab).byTables},
+}
 
 func main() {
 	var l lab
-	only := flag.String("only", "rows,memory,cores,accuracy", "the curves to measure")
+	only := flag.String("only", "rows,exact,memory,cores,accuracy,tables", "the curves to measure")
 	flag.StringVar(&l.cardctl, "cardctl", "", "the program to run (default: built from this checkout)")
 	flag.StringVar(&l.work, "work", "", "a folder in which to keep the generated data (default: a temporary one)")
-	flag.IntVar(&l.rows, "rows", 100_000_000, "the most rows; the curves other than rows go to a tenth of it")
-	flag.StringVar(&l.memory, "memory", "256MiB", "the limit for the curves rows and cores")
+	flag.IntVar(&l.rows, "rows", 100_000_000, "the most rows; the curves memory, cores and accuracy go to a tenth of it")
+	flag.StringVar(&l.memory, "memory", "256MiB", "the limit for the curves rows, exact and cores")
 	flag.Parse()
 
 	var stop func()
@@ -93,21 +100,20 @@ func (l *lab) compile() (err error) {
 	if l.cardctl, err = filepath.Abs(filepath.Join(l.work, "cardctl")); err != nil {
 		return err
 	}
-	root, err := output(exec.CommandContext(l.ctx, "go", "list", "-m", "-f", "{{.Dir}}", "github.com/cardctl/cardctl"))
+	root, _, err := output(exec.CommandContext(l.ctx, "go", "list", "-m", "-f", "{{.Dir}}", "github.com/cardctl/cardctl"))
 	if err == nil {
-		_, err = output(exec.CommandContext(l.ctx, "go", "-C", string(bytes.TrimSpace(root)), "build", "-o", l.cardctl, "./cmd/cardctl"))
+		_, _, err = output(exec.CommandContext(l.ctx, "go", "-C", string(bytes.TrimSpace(root)), "build", "-o", l.cardctl, "./cmd/cardctl"))
 	}
 	return err
 }
 
-func output(cmd *exec.Cmd) ([]byte, error) {
+func output(cmd *exec.Cmd) (out, notes []byte, err error) {
 	var stderr bytes.Buffer
 	cmd.Stderr = &stderr
-	out, err := cmd.Output()
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w\n%s", cmd, err, stderr.Bytes())
+	if out, err = cmd.Output(); err != nil {
+		return nil, nil, fmt.Errorf("%s: %w\n%s", cmd, err, stderr.Bytes())
 	}
-	return out, nil
+	return out, stderr.Bytes(), nil
 }
 
 func printRow(out io.Writer, cells ...string) {
