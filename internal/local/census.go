@@ -89,11 +89,7 @@ func (c *census) classify(degrees []int64) []int64 {
 	ports := len(c.names)
 	n := len(degrees) / ports
 	if n > 0 && slices.Equal(degrees[ports:], degrees[:len(degrees)-ports]) { // as in a unique column
-		class := c.class(degrees[:ports])
-		if c.grow(class, int64(n)); class == 0 {
-			return zeros[:n:n]
-		}
-		return slices.Repeat([]int64{class}, n)
+		return c.classifyAlike(degrees[:ports], n)
 	}
 	classes := make([]int64, n)
 	for i := range classes {
@@ -114,6 +110,15 @@ func (c *census) classify(degrees []int64) []int64 {
 		c.grow(r.class, r.keys)
 	}
 	return classes
+}
+
+// classifyAlike is classify for n keys that all have the same degrees.
+func (c *census) classifyAlike(degrees []int64, n int) []int64 {
+	class := c.class(degrees)
+	if c.grow(class, int64(n)); class == 0 {
+		return zeros[:n:n]
+	}
+	return slices.Repeat([]int64{class}, n)
 }
 
 func (c *census) grow(class, keys int64) {
@@ -205,7 +210,10 @@ func (c *counting) count(ctx context.Context) error {
 		return c.countRows(ctx)
 	}
 	c.census.keys = c.space.NewTable(column.Schema{})
-	err := c.countNarrow(ctx)
+	err := c.countAscending(ctx)
+	if errors.Is(err, errRepeats) {
+		err = c.countNarrow(ctx)
+	}
 	if errors.Is(err, errSparse) {
 		err = c.countHashed(ctx)
 	}
