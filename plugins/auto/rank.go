@@ -1,8 +1,11 @@
 package auto
 
 import (
+	"cmp"
+	"encoding/binary"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/framework/keys"
@@ -52,16 +55,40 @@ func orderWords(v *column.Vector) []int64 {
 			words[i] = bits
 		}
 	}
-	sorted, byCode := slices.Sorted(slices.Values(v.Dict)), make([]int, len(v.Dict))
-	for code, text := range v.Dict {
-		if byCode[code] = code; sorted[code] != text || code > 0 && sorted[code-1] == text {
-			byCode[code], _ = slices.BinarySearch(sorted, text)
-		}
-	}
+	byCode := rankTexts(v.Dict)
 	for i, code := range v.Codes {
-		words[i] = int64(byCode[code])
+		words[i] = byCode[code]
 	}
 	return words
+}
+
+// rankTexts returns how many of the texts are below each. Most comparisons are
+// settled by the first eight bytes, without following a pointer.
+func rankTexts(texts []string) []int64 {
+	type head struct {
+		word uint64
+		at   int
+	}
+	heads := make([]head, len(texts))
+	for i, text := range texts {
+		var first [8]byte
+		copy(first[:], text)
+		heads[i] = head{binary.BigEndian.Uint64(first[:]), i}
+	}
+	compare := func(a, b head) int {
+		if a.word != b.word {
+			return cmp.Compare(a.word, b.word)
+		}
+		return strings.Compare(texts[a.at], texts[b.at])
+	}
+	slices.SortFunc(heads, compare)
+	ranks := make([]int64, len(texts))
+	for i, h := range heads {
+		if ranks[h.at] = int64(i); i > 0 && compare(heads[i-1], h) == 0 {
+			ranks[h.at] = ranks[heads[i-1].at]
+		}
+	}
+	return ranks
 }
 
 func rankWords(words []int64, nulls column.Bitmap) ranking {
