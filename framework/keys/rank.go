@@ -1,10 +1,8 @@
 package keys
 
 import (
-	"cmp"
 	"math"
 	"math/bits"
-	"slices"
 
 	"github.com/cardctl/cardctl/framework/column"
 )
@@ -18,10 +16,11 @@ func Rank(values []int64, nulls column.Bitmap) (ranks []int32, distinct []int64)
 			least, most = min(least, n), max(most, n)
 		}
 	}
-	if span := uint64(most - least); least <= most && span/bitsPerRow < uint64(len(values)) && span < math.MaxInt32 {
+	span := uint64(most - least)
+	if least <= most && span/bitsPerRow < uint64(len(values)) && span < math.MaxInt32 {
 		return rankNarrow(values, nulls, least, int(span)+1)
 	}
-	return rankWide(values, nulls)
+	return rankWide(values, nulls, least, bits.Len64(span))
 }
 
 // bitsPerRow is the widest range, for each row, at which a bitmap beats a sort.
@@ -52,28 +51,39 @@ func rankNarrow(values []int64, nulls column.Bitmap, least int64, width int) (ra
 	return ranks, distinct
 }
 
-func rankWide(values []int64, nulls column.Bitmap) (ranks []int32, distinct []int64) {
-	enc := Encode(false, []*column.Vector{{Type: column.Int.Type(), Ints: values, Nulls: nulls}})
-	ranks = enc.IDs[0]
-	type first struct {
-		value int64
-		id    int32
+// rankWide sorts the rows by their distances from the least value, which have that
+// many bits, a byte at a time.
+func rankWide(values []int64, nulls column.Bitmap, least int64, width int) (ranks []int32, distinct []int64) {
+	type item struct {
+		distance uint64
+		row      int32
 	}
-	firsts := make([]first, 0, enc.Keys)
-	for row, id := range ranks {
-		if int(id) == len(firsts) {
-			firsts = append(firsts, first{values[row], id})
+	ranks = make([]int32, len(values))
+	items, spare := make([]item, 0, len(values)), make([]item, len(values))
+	for row, n := range values {
+		if ranks[row] = -1; !nulls.Has(row) {
+			items = append(items, item{uint64(n - least), int32(row)})
 		}
 	}
-	slices.SortFunc(firsts, func(a, b first) int { return cmp.Compare(a.value, b.value) })
-	distinct, rankOf := make([]int64, enc.Keys), make([]int32, enc.Keys)
-	for rank, f := range firsts {
-		distinct[rank], rankOf[f.id] = f.value, int32(rank)
-	}
-	for row, id := range ranks {
-		if id >= 0 {
-			ranks[row] = rankOf[id]
+	for shift := 0; shift < width; shift += 8 {
+		var next [257]int32
+		for _, it := range items {
+			next[1+it.distance>>shift&255]++
 		}
+		for digit := range 256 {
+			next[digit+1] += next[digit]
+		}
+		for _, it := range items {
+			at := &next[it.distance>>shift&255]
+			spare[*at], *at = it, *at+1
+		}
+		items, spare = spare[:len(items)], items
+	}
+	for i, it := range items {
+		if i == 0 || it.distance != items[i-1].distance {
+			distinct = append(distinct, least+int64(it.distance))
+		}
+		ranks[it.row] = int32(len(distinct) - 1)
 	}
 	return ranks, distinct
 }
