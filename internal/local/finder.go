@@ -3,6 +3,7 @@ package local
 import (
 	"math"
 	"math/bits"
+	"slices"
 
 	"github.com/cardctl/cardctl/framework/column"
 )
@@ -15,6 +16,10 @@ type finder struct {
 	// filter has a bit set for each key, and turns most other rows away.
 	filter column.Bitmap
 	shift  int
+	// direct takes the filter's place for numbers from a narrow range. It has 1 + the
+	// id of each word from the least on, and a last 0 for those outside.
+	direct []int32
+	least  int64
 }
 
 // newFinder numbers keys of the form's types. One that no row can have gets -1.
@@ -36,12 +41,28 @@ func newFinder(f form, key []*column.Vector, impossible column.Bitmap) (_ *finde
 			}
 		}
 	}
-	filterBits := min(bits.Len(uint(find.table.len()))+6, 27)
-	find.filter, find.shift = column.NewBitmap(1<<filterBits), 64-filterBits
-	for _, word := range find.table.words {
-		find.filter.Set(int(find.bit(word)))
-	}
+	find.prepare()
 	return find, ids
+}
+
+func (f *finder) prepare() {
+	const placesPerKey = 64
+	words := f.table.words
+	if len(words) > 0 && !f.table.textual {
+		f.least = slices.Min(words)
+		if span := uint64(slices.Max(words) - f.least); span < min(placesPerKey*uint64(len(words)), cachedBytes/4) {
+			f.direct = make([]int32, span+2)
+			for id, word := range words {
+				f.direct[word-f.least] = 1 + int32(id)
+			}
+			return
+		}
+	}
+	filterBits := min(bits.Len(uint(len(words)))+6, 27)
+	f.filter, f.shift = column.NewBitmap(1<<filterBits), 64-filterBits
+	for _, word := range words {
+		f.filter.Set(int(f.bit(word)))
+	}
 }
 
 func (e entries) at(row int, f form) (word int64, text string) {
@@ -69,7 +90,11 @@ type hits struct {
 // find replaces the hits by those among the rows of a key.
 func (f *finder) find(h *hits, key []*column.Vector) {
 	e := f.form.entries(key, &h.words)
-	f.findEntries(h, e)
+	if f.direct != nil {
+		f.findDirect(h, e.words)
+	} else {
+		f.findEntries(h, e)
+	}
 	if e.codes != nil && len(h.rows) > 0 {
 		h.entriesToRows(e)
 	}
@@ -87,6 +112,17 @@ func (f *finder) find(h *hits, key []*column.Vector) {
 			h.rows, h.ids = append(h.rows, int32(row)), append(h.ids, f.null)
 		}
 	}
+}
+
+func (f *finder) findDirect(h *hits, words []int64) {
+	rows, ids, n := resize(&h.rows, len(words)), resize(&h.ids, len(words)), 0
+	direct, least := f.direct, f.least
+	for row, word := range words {
+		id := direct[min(uint64(word-least), uint64(len(direct)-1))]
+		rows[n], ids[n] = int32(row), id-1
+		n += int(uint32(-id) >> 31)
+	}
+	h.rows, h.ids = rows[:n], ids[:n]
 }
 
 func (f *finder) findEntries(h *hits, e entries) {
