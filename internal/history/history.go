@@ -75,13 +75,18 @@ func (t *Tally) skip(why Reason, calls int64) {
 	if t.skipped == nil {
 		t.skipped = map[Reason]int64{}
 	}
-	t.skipped[why] += calls
+	if calls > 0 {
+		t.skipped[why] += calls
+	}
 }
 
 // add shares a run's time equally among its queries.
 func (t *Tally) add(r run) {
 	var wanted []statement
 	for _, s := range split(r.text) {
+		if s.tokens[0].Is("declare") {
+			s = s.query()
+		}
 		if why := t.judge(s); why != "" {
 			t.skip(why, r.calls)
 		} else {

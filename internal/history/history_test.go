@@ -97,8 +97,27 @@ func TestSessionsKeepTheirDurations(t *testing.T) {
 [2] LOG:  statement: select * from a where x in (7)
 [1] LOG:  statement: WITH d AS (SELECT 1 FROM a) DELETE FROM b
 `))
-	if want := []string{"2 5.000 [] SELECT * FROM a WHERE x IN (1, -2, 3.5)", "1 1.000 [] SELECT * FROM b"}; !reflect.DeepEqual(got, want) {
+	if want := []string{"1 10.000 [] SELECT * FROM b", "2 5.000 [] SELECT * FROM a WHERE x IN (1, -2, 3.5)"}; !reflect.DeepEqual(got, want) {
 		t.Errorf("got %q", got)
+	}
+}
+
+func TestWhichQueryAnEntryRuns(t *testing.T) {
+	tally := read(t, `[1] LOG:  duration: 4 ms  statement: execute y(40);
+[1] DETAIL:  prepare: prepare x as select * from a where id=$1 ; prepare y as select * from b where id>$1;
+[1] LOG:  duration: 3 ms  statement: declare c no scroll cursor with hold for select * from c for update
+[1] LOG:  duration: 2 ms  execute <unnamed>: select * from d where s = $1
+[1] DETAIL:  parameters: $1 = 'abcd...'
+[1] LOG:  duration: 1 ms  statement: select x, pg_catalog.pg_typeof(x), (select 1 from e)
+[1] LOG:  statement: select extract(year from now()), 1 is distinct from 2
+[1] LOG:  statement: select * from a, pg_catalog.pg_class
+`)
+	want := []string{
+		"1 4.000 [40] select * from b where id>$1", "1 3.000 [] select * from c for update",
+		"1 2.000 [] select * from d where s = $1", "1 1.000 [] select x, pg_catalog.pg_typeof(x), (select 1 from e)",
+	}
+	if got := summary(tally); !reflect.DeepEqual(got, want) || !maps.Equal(tally.Skipped(), map[Reason]int64{NoTable: 1, System: 1}) {
+		t.Errorf("got %q\nand skipped %v", got, tally.Skipped())
 	}
 }
 

@@ -20,7 +20,7 @@ type sessions struct {
 
 var (
 	duration = regexp.MustCompile(`^duration: (\d+(?:\.\d+)?) ms *`)
-	// Parse and bind steps, and further fetches from a portal, are not calls.
+	// Parse and bind steps are not calls.
 	call = regexp.MustCompile(`^(?:statement|execute ([^:]*)): `)
 )
 
@@ -41,9 +41,13 @@ func (s *sessions) add(e entry) {
 	switch m := call.FindStringSubmatch(e.message); {
 	case timed != nil && e.message == "":
 		s.finish(e.session, millis)
-	case m != nil && !strings.HasPrefix(m[1], "fetch from "):
+	case m != nil:
 		s.finish(e.session, 0)
-		if s.started[e.session] = runOf(e.message[len(m[0]):], e.detail); timed != nil {
+		r := runOf(e.message[len(m[0]):], e.detail)
+		if strings.HasPrefix(m[1], "fetch from ") { // more rows of the same call
+			r.calls = 0
+		}
+		if s.started[e.session] = r; timed != nil {
 			s.finish(e.session, millis)
 		}
 	}
@@ -52,9 +56,12 @@ func (s *sessions) add(e entry) {
 func runOf(text, detail string) run {
 	switch label, rest, _ := strings.Cut(detail, ": "); strings.ToLower(label) {
 	case "parameters":
+		if cutShort(rest) {
+			break
+		}
 		return run{text: text, params: oneLine(rest), calls: 1}
 	case "prepare":
-		return run{text: prepared(rest), params: oneLine(arguments(text)), calls: 1}
+		return run{text: prepared(rest, text), params: oneLine(arguments(text)), calls: 1}
 	}
 	return run{text: text, calls: 1}
 }

@@ -72,10 +72,21 @@ func (s statement) unfit() Reason {
 	if first := s.tokens[0]; first.Text != "(" && !slices.ContainsFunc([]string{"select", "with", "table"}, first.Is) {
 		return NotSelect
 	}
-	why := NoTable
+	why, selects := NoTable, []bool{false} // for each open parenthesis, whether it holds a SELECT
 	for i, t := range s.tokens[1:] {
-		if before := s.tokens[i]; before.Is("from") || before.Is("join") || before.Is("table") {
-			if name := strings.ToLower(strings.Trim(t.Text, `"`)); strings.HasPrefix(name, "pg_") || name == "information_schema" {
+		before, last := s.tokens[i], len(selects)-1
+		switch {
+		case before.Text == "(":
+			selects = append(selects, false)
+		case before.Text == ")" && last > 0:
+			selects = selects[:last]
+		case before.Is("select"):
+			selects[last] = true
+		}
+		from := before.Is("from") && selects[last] && !s.tokens[i-1].Is("distinct") // unlike EXTRACT's and IS DISTINCT FROM
+		name := strings.ToLower(strings.Trim(t.Text, `"`))
+		if from || before.Is("join") || before.Is("table") || before.Text == "," && name == "pg_catalog" && s.namesTable(i+1) {
+			if strings.HasPrefix(name, "pg_") || name == "information_schema" {
 				return System
 			}
 			why = ""
@@ -84,16 +95,42 @@ func (s statement) unfit() Reason {
 	return why
 }
 
-// prepared returns the statement that a PREPARE prepares, and any other text as it is.
-func prepared(text string) string {
-	if t := scan.NextCode(text, 0); t.Is("prepare") {
-		for ; t.Kind != scan.End; t = scan.NextCode(text, t.End()) {
-			if t.Is("as") {
-				return text[t.End():]
-			}
+// namesTable reports whether the qualified name at token i is a catalog's, and no function's.
+func (s statement) namesTable(i int) bool {
+	return i+2 < len(s.tokens) && strings.HasPrefix(s.tokens[i+2].Text, "pg_") && (i+3 == len(s.tokens) || s.tokens[i+3].Text != "(")
+}
+
+// query returns the query of a PREPARE or of a DECLARE CURSOR, and any other statement
+// as it is.
+func (s statement) query() statement {
+	for verb, before := range map[string]string{"prepare": "as", "declare": "for"} {
+		if i := slices.IndexFunc(s.tokens, func(t scan.Token) bool { return t.Is(before) }); s.tokens[0].Is(verb) && i >= 0 && i+1 < len(s.tokens) {
+			return statement{source: s.source, tokens: s.tokens[i+1:]}
+		}
+	}
+	return s
+}
+
+// prepared returns the query that an EXECUTE runs. The server gives all the text that
+// was sent with its PREPARE, or the bare query if a driver prepared it.
+func prepared(text, execute string) string {
+	name := scan.NextCode(execute, scan.NextCode(execute, 0).End())
+	for _, s := range split(text) {
+		if len(s.tokens) > 1 && s.tokens[0].Is("prepare") && strings.EqualFold(s.tokens[1].Text, name.Text) {
+			return s.query().text()
 		}
 	}
 	return text
+}
+
+// cutShort reports whether log_parameter_max_length may have cut a value.
+func cutShort(params string) bool {
+	for t := scan.NextCode(params, 0); t.Kind != scan.End; t = scan.NextCode(params, t.End()) {
+		if t.Kind == scan.String && strings.HasSuffix(t.Text, "...'") {
+			return true
+		}
+	}
+	return false
 }
 
 // arguments returns what stands between the parentheses of EXECUTE name(...).

@@ -19,7 +19,9 @@ func (t *Tally) addStatistic(r run) {
 		t.skip(Hidden, r.calls)
 		return
 	}
-	r.text = prepared(r.text)
+	if all := split(r.text); len(all) == 1 {
+		r.text = all[0].query().text()
+	}
 	t.add(r)
 }
 
