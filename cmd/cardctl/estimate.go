@@ -92,7 +92,8 @@ func (a *app) estimate(ctx context.Context, args []string, f estimateFlags) erro
 		return err
 	}
 	var lines []answer.Line
-	switch model, err := c.Model(ctx, f.estimator); {
+	model, err := c.Model(ctx, f.estimator)
+	switch {
 	case err == nil:
 		lines = askInBatches(ctx, model, statements, f.Options)
 	case fault.CodeOf(err) == fault.NoSynopsis && len(statements) == 1:
@@ -110,22 +111,34 @@ func (a *app) estimate(ctx context.Context, args []string, f estimateFlags) erro
 	if err := a.printAnswers(lines, len(f.files) == 0); err != nil {
 		return err
 	}
+	above := !math.IsInf(f.failAbove, 1) && a.reportAbove(ctx, model, lines, f.failAbove)
 	if seen := observations(lines); f.learn && len(seen) > 0 {
 		if err := host.Learn(ctx, a.catalog, a.estimators, f.estimator, seen); err != nil {
 			return err
 		}
 	}
-	if a.reportAbove(lines, f.failAbove) || slices.ContainsFunc(lines, answer.Line.Failed) {
+	if above || slices.ContainsFunc(lines, answer.Line.Failed) {
 		return exitStatus(exitFailed)
 	}
 	return nil
 }
 
 // reportAbove names the queries that are too large, and reports whether any is.
-func (a *app) reportAbove(lines []answer.Line, most float64) (found bool) {
+func (a *app) reportAbove(ctx context.Context, model *host.Model, lines []answer.Line, most float64) (found bool) {
 	for _, l := range lines {
-		if !l.Failed() && l.Input.Rows > most {
-			a.note("cardctl: %s: an estimate of %s is above --fail-above %s", l.Name, ui.Plural(ui.Rows(l.Input.Rows), "row"), ui.Rows(most))
+		if l.Failed() {
+			continue
+		}
+		rows, where := l.Input.Rows, ""
+		if rows <= most {
+			var err error
+			if rows, err = answer.GroupedRows(ctx, model, l.Statement); err != nil {
+				a.warn("%s: --fail-above judges only its groups, and not the rows in them: %v", l.Name, err)
+			}
+			where = " before grouping"
+		}
+		if rows > most {
+			a.note("cardctl: %s: an estimate of %s%s is above --fail-above %s", l.Name, ui.Plural(ui.Rows(rows), "row"), where, ui.Rows(most))
 			found = true
 		}
 	}

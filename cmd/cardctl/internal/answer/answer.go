@@ -11,6 +11,7 @@ import (
 
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/framework/fault"
+	"github.com/cardctl/cardctl/framework/query"
 	"github.com/cardctl/cardctl/host"
 	"github.com/cardctl/cardctl/internal/workload"
 )
@@ -179,6 +180,25 @@ func complete(ctx context.Context, m *host.Model, s *host.Statement, o host.Outc
 		e.Subplans, err = subplans(ctx, m, s, opts)
 	}
 	return e, err
+}
+
+// GroupedRows estimates the rows that enter a statement's top GROUP BY or DISTINCT.
+// It returns 0 if there is none.
+func GroupedRows(ctx context.Context, m *host.Model, s *host.Statement) (float64, error) {
+	q, grouped := s.Input(), s.Input().Distinct
+	for len(q.From) == 1 && len(q.From[0].Union) == 1 { // as under HAVING
+		q = q.From[0].Union[0]
+		grouped = grouped || q.Distinct
+	}
+	if !grouped {
+		return 0, nil
+	}
+	rows, err := m.PrepareQuery(&query.Query{From: q.From, Where: q.Where})
+	if err != nil {
+		return 0, err
+	}
+	got, err := m.Estimate(ctx, rows, host.EstimateOptions{})
+	return got.Rows, err
 }
 
 func subplans(ctx context.Context, m *host.Model, s *host.Statement, opts Options) ([]Subplan, error) {
