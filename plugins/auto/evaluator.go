@@ -24,6 +24,7 @@ type scratch struct {
 	tallies arena[tally]
 	slots   arena[slot]
 	keys    arena[int32]
+	flags   arena[uint8]
 }
 
 var scratches = sync.Pool{New: func() any { return new(scratch) }}
@@ -42,13 +43,14 @@ func (s *scratch) reset() {
 	s.tallies.reset()
 	s.slots.reset()
 	s.keys.reset()
+	s.flags.reset()
 }
 
 // bytes returns about how much has been taken.
 func (s *scratch) bytes() int { return 32 * (s.entries.taken + s.tallies.taken + s.slots.taken) }
 
 // arena hands out slices that stay valid until it is reset.
-type arena[T entry | tally | slot | int32] struct {
+type arena[T entry | tally | slot | int32 | uint8] struct {
 	memory []T
 	used   int // of memory
 	taken  int // of it and of what it has outgrown

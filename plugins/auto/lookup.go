@@ -1,6 +1,9 @@
 package auto
 
 import (
+	"math/bits"
+	"slices"
+
 	"github.com/cardctl/cardctl/framework/expr"
 	"github.com/cardctl/cardctl/framework/query"
 )
@@ -40,34 +43,39 @@ func (e *edge) changesNothing() bool {
 }
 
 // lookUp writes the entries that pass a settled edge, and returns their number.
-// Whether one passes is hard to predict, so the loops do not branch on it.
+// Whether one passes is hard to predict, and a place to write to that depends on it
+// stalls the loads that follow. So 64 entries are tested before any is written.
 func (e *edge) lookUp(kept, entries []entry) (n int) {
 	m, ids := e.message, e.own.ids
-	if tallies := m.tallies; !m.uniform && e.join == query.Inner {
-		for i := range entries {
-			en := &entries[i]
-			key := ids[en.row]
-			t := &tallies[key]
-			kept[n] = entry{at: en.at, row: en.row, y: en.y * t.sum, sure: en.sure * t.sure}
-			n += oneIf(t.sum > 0) & oneIf(key != noKey)
+	tallies, degree := m.tallies, m.port.degree
+	for chunk := range slices.Chunk(entries, 64) {
+		word := m.matches(chunk, ids)
+		if e.join != query.Inner && e.join != query.Semi {
+			word ^= 1<<len(chunk) - 1
 		}
-		return n
-	}
-	for i := range entries {
-		en := &entries[i]
-		key := ids[en.row]
-		partners := m.tallies[key].sum
-		if m.uniform {
-			partners = float64(m.port.degree[key] * int64(oneIf(!m.tallies[key].excluded)))
+		for ; word != 0; word &= word - 1 {
+			en := &chunk[bits.TrailingZeros64(word)]
+			rows, sure := 1.0, 1.0
+			if key := ids[en.row]; e.join == query.Inner && m.uniform {
+				rows, sure = float64(degree[key]), float64(degree[key])
+			} else if e.join == query.Inner {
+				rows, sure = tallies[key].sum, tallies[key].sure
+			}
+			kept[n] = entry{at: en.at, row: en.row, y: en.y * rows, sure: en.sure * sure}
+			n++
 		}
-		passes := oneIf(partners > 0) & oneIf(key != noKey)
-		if e.join != query.Inner {
-			passes, partners = passes^oneIf(e.join != query.Semi), 1
-		}
-		kept[n] = entry{at: en.at, row: en.row, y: en.y * partners, sure: en.sure * partners}
-		n += passes
 	}
 	return n
+}
+
+// matches returns a bit for each of up to 64 entries, which says that its key has a
+// partner that passes.
+func (m *message) matches(entries []entry, ids []int32) (word uint64) {
+	giving := m.giving
+	for i := len(entries) - 1; i >= 0; i-- {
+		word = word<<1 | uint64(giving[ids[entries[i].row]])
+	}
+	return word
 }
 
 func oneIf(b bool) int {

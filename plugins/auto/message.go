@@ -13,6 +13,7 @@ type message struct {
 	port    *port
 	census  *census
 	tallies []tally // by key
+	giving  []uint8 // by key: 1 if it is not NULL, and is known to give something
 	// uniform says that every row gives exactly one, unless its key is excluded.
 	uniform bool
 	// complete says that the rows which were not sampled give nothing.
@@ -49,22 +50,29 @@ func (b *block) summarize(n *node, f *flow, p *port) *message {
 	conds, onlyNulls := b.keyFilters(n, p)
 	m.uniform = onlyNulls && n.stored && n.plain
 	if m.uniform && len(conds) == 0 {
-		m.tallies = p.noTallies()
+		m.tallies, m.giving = p.noTallies(), p.present()
 		return m
 	}
-	m.tallies = b.tallies.zeroed(len(p.degree))
+	m.tallies, m.giving = b.tallies.zeroed(len(p.degree)), b.flags.zeroed(len(p.degree))
 	if m.exclude(n.relation, conds); m.uniform {
+		copy(m.giving, p.present())
+		for _, row := range m.excluded {
+			m.giving[p.ids[row]] = 0
+		}
 		return m
 	}
 	for i := range m.entries {
 		e := &m.entries[i]
-		if t := &m.tallies[p.ids[e.row]]; !t.excluded { // a softened flow may have such a row
+		key := p.ids[e.row]
+		if t := &m.tallies[key]; !t.excluded { // a softened flow may have such a row
+			m.giving[key] |= uint8(oneIf(e.y > 0))
 			t.sum, t.sure, t.unseen = t.sum+e.y, t.sure+e.sure, t.unseen+float32(e.y*f.unseen(e.row))
 			if e.y >= 1 || coin(f.salt, e.row) < e.y {
 				t.hits++
 			}
 		}
 	}
+	m.giving[noKey] = 0
 	return m
 }
 

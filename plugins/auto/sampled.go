@@ -77,6 +77,7 @@ type port struct {
 	strata    func() []stratum   // by key
 	witnesses func() []witnesses // by key
 	noTallies func() []tally     // by key: all zero
+	present   func() []uint8     // by key: 1 if it is not NULL, and has rows
 	partners  sync.Map           // *port to partnership
 }
 
@@ -100,6 +101,13 @@ func newPort(of *sampled, terms []string, d *domain, ids []int32, degree []int64
 		return x
 	})
 	p.noTallies = sync.OnceValue(func() []tally { return make([]tally, len(degree)) })
+	p.present = sync.OnceValue(func() []uint8 {
+		present := make([]uint8, len(degree))
+		for key := noKey + 1; key < len(degree); key++ {
+			present[key] = uint8(oneIf(degree[key] > 0))
+		}
+		return present
+	})
 	p.groups, p.witnesses = sync.OnceValue(p.group), sync.OnceValue(p.witness)
 	p.strata = sync.OnceValue(func() []stratum {
 		strata := make([]stratum, len(degree))
