@@ -67,8 +67,8 @@ func (b *block) needOf(rel int) need {
 }
 
 // addChild applies a child to its parent's flow, and with it the bounds that it proves.
-func (b *block) addChild(f *flow, child *node, first, exists bool) error {
-	before := *f
+func (b *block) addChild(f *draft, child *node, first, exists bool) error {
+	before := f.flow
 	exists = exists || child.existential
 	if err := b.join(f, child, child.link.up, exists, exists); err != nil {
 		return err
@@ -77,7 +77,7 @@ func (b *block) addChild(f *flow, child *node, first, exists bool) error {
 		f.boundByTotals(child.parent, child, before)
 	}
 	if child.parent.stored && child.link.up != nil {
-		f.boundByKeys(child.edge, before)
+		b.boundByKeys(&f.flow, child.edge, before)
 	}
 	if b.shares() { // no walk will read the edge, so the next may have its memory, which is in the cache
 		b.slots.reset()
@@ -87,9 +87,9 @@ func (b *block) addChild(f *flow, child *node, first, exists bool) error {
 }
 
 // join applies a child to its parent's flow, through the parent's port own.
-func (b *block) join(f *flow, child *node, own *port, exists, toss bool) error {
+func (b *block) join(f *draft, child *node, own *port, exists, toss bool) error {
 	if own == nil {
-		return b.cross(f, child, exists)
+		return b.cross(b.list(f), child, exists)
 	}
 	m, err := b.message(child, exists || child.join == query.Semi || child.join == query.Anti)
 	if err != nil {
@@ -104,12 +104,12 @@ func (b *block) join(f *flow, child *node, own *port, exists, toss bool) error {
 		return nil // every row joins
 	}
 	if child.join != query.Inner && child.parent.parent == nil && f.dangling == nil && own.totals != nil && m.port.totals != nil {
-		f.splitByPartner(child.edge)
+		b.list(f).splitByPartner(child.edge)
 	}
 	b.apply(f, child.edge)
 	if b.explain {
 		text := fmt.Sprintf("%s on a prepared key, with exact degrees; %d sampled rows of %s remain",
-			child.join, len(f.entries), b.query.Name(child.parent.rel))
+			child.join, f.len(), b.query.Name(child.parent.rel))
 		f.doubt.notes = append(slices.Clip(f.doubt.notes), note{"join " + b.query.Name(child.rel), text})
 	}
 	return nil
@@ -137,10 +137,12 @@ func nullRowOf(n *node) float64 {
 }
 
 // cross applies a child that shares no prepared key with its parent.
-func (b *block) cross(f *flow, child *node, exists bool) (err error) {
-	if child.passed, err = b.subtree(child, child.children, false); err != nil {
+func (b *block) cross(f *flow, child *node, exists bool) error {
+	passed, err := b.subtree(child, child.children, false)
+	if err != nil {
 		return err
 	}
+	child.passed = *b.list(&passed)
 	c := &child.passed
 	total, d := c.sum(), c.doubt
 	rows, least, most := min(max(total.rows, total.sure, c.least), c.most()), max(total.sure, c.least), c.most()
@@ -198,7 +200,7 @@ func (f *flow) boundByTotals(n, child *node, before flow) {
 
 // boundByKeys uses a join to a whole table. The domain then has every key that
 // can match, with its degree, so the rows that match are counted exactly.
-func (f *flow) boundByKeys(e *edge, before flow) {
+func (b *block) boundByKeys(f *flow, e *edge, before flow) {
 	m := e.message
 	if f.whole || !m.port.of.whole || m.doubt.inexact || m.uniform || e.equal != expr.Eq || e.join != query.Inner && e.join != query.Semi {
 		return
@@ -206,14 +208,13 @@ func (f *flow) boundByKeys(e *edge, before flow) {
 	var matching stratum
 	var rows float64
 	sums := e.own.strata()
-	for key := noKey + 1; key < len(m.tallies); key++ {
-		if partners := m.tallies[key].sum; partners > 0 {
-			s := sums[key]
-			matching = stratum{matching.total + s.total, matching.weight + s.weight, matching.variance + s.variance}
-			if e.join == query.Semi {
-				partners = 1
-			}
-			rows += s.total * partners
+	for key := range b.giving(m).All {
+		s := &sums[key]
+		matching = stratum{matching.total + s.total, matching.weight + s.weight, matching.variance + s.variance}
+		if e.multiplies() {
+			rows += s.total * m.tallies[key].sum
+		} else {
+			rows += s.total
 		}
 	}
 	if f.rows = min(f.rows, matching.total); f.limit == 0 || rows*before.peak < f.limit {
@@ -236,14 +237,14 @@ func (b *block) rows(t *tree, exists, walk bool) (flow, *walks, error) {
 	root := t.nodes[0]
 	if walk = walk || t.needsWalks(); !walk {
 		f, err := b.subtree(root, root.children, exists)
-		return f, nil, err
+		return *b.list(&f), nil, err
 	}
 	b = b.alone() // walks need every node's own flow
 	f, err := b.subtree(root, root.children, false)
 	if err != nil {
-		return f, nil, err
+		return flow{}, nil, err
 	}
-	w := b.startWalks(f, root)
+	w := b.startWalks(*b.list(&f), root)
 	err = w.run(t)
 	return w.flow, w, err
 }

@@ -35,19 +35,20 @@ func (b *block) distinct(n need) (*relation, error) {
 		r.rows = p.of.total // the number of keys is itself an estimate
 	}
 	r.limit, r.narrowed = rows.most(), rows.narrowed
-	b.apply(&r.flow, &edge{own: g.port, message: m, join: query.Semi, equal: expr.Same})
+	found := draft{flow: r.flow}
+	b.apply(&found, &edge{own: g.port, message: m, join: query.Semi, equal: expr.Same})
 	if m.uniform && p.byBucket != nil {
-		r.least = r.most()
+		found.least = found.most()
 	}
 	if passing := float64(max(1, len(rows.entries))); !m.uniform && !rows.complete() {
-		r.doubt.noise += 4 / (passing * passing) // a handful of rows cannot show how they cluster
+		found.doubt.noise += 4 / (passing * passing) // a handful of rows cannot show how they cluster
 	}
 	for _, child := range onKey {
-		if err := b.join(&r.flow, child, g.port, true, false); err != nil {
+		if err := b.join(&found, child, g.port, true, false); err != nil {
 			return nil, err
 		}
 	}
-	if !n.columns {
+	if r.flow = *b.list(&found); !n.columns {
 		return r, nil
 	}
 	if err := b.keyColumns(r, root, p); err != nil || !aggregates {

@@ -19,7 +19,7 @@ type edge struct {
 	nullRow float64 // what the NULL-extended row of a Left join gives
 
 	slots   []slot  // by key
-	touched []int32 // the keys that the flow has
+	touched []int32 // the keys that the flow has; they ascend, so that memory is read in order
 }
 
 // slot is what an edge does to the rows of one key.
@@ -32,11 +32,16 @@ type slot struct {
 }
 
 // apply multiplies each entry by its key's factor.
-func (b *block) apply(f *flow, e *edge) {
+func (b *block) apply(f *draft, e *edge) {
+	settled := e.isSettled()
+	if !settled || e.multiplies() && !e.message.uniform {
+		b.tally(e.message)
+	}
 	peak := e.peak()
 	f.narrowed = f.narrowed || !f.whole && e.narrows()
-	if !e.isSettled() || !b.lookUp(f, e) {
-		b.model(f, e, peak)
+	if !settled || !b.lookUp(f, e) {
+		b.tally(e.message)
+		b.model(b.list(f), e, peak)
 	}
 	f.peak, f.limit, f.least = f.peak*peak, f.limit*peak, 0
 }
@@ -103,16 +108,18 @@ func (b *block) model(f *flow, e *edge, peak float64) {
 
 // touch finds the keys that a flow has, and what their rows stand for.
 func (b *block) touch(f *flow, e *edge) {
-	slots, touched, n := b.slots.zeroed(len(e.own.degree)), b.keys.take(len(f.entries)+1), 0
+	slots, has := b.slots.zeroed(len(e.own.degree)), b.bitmap(len(e.own.degree))
 	ids, weight := e.own.ids, f.weight
 	for i := range f.entries {
 		en := &f.entries[i]
-		s := &slots[ids[en.row]]
-		touched[n] = ids[en.row]
-		n += oneIf(math.Float64bits(s.mass) == 0)
-		s.mass += (1+positive(weight[en.row]-1))*en.y + 1e-300
+		has.Set(int(ids[en.row]))
+		slots[ids[en.row]].mass += (1+positive(weight[en.row]-1))*en.y + 1e-300
 	}
-	e.slots, e.touched = slots, b.keys.keep(touched, n)
+	touched := b.keys.take(has.Count())[:0]
+	for key := range has.All {
+		touched = append(touched, int32(key))
+	}
+	e.slots, e.touched = slots, touched
 }
 
 // positive is max(x, 0) for a finite x, and quicker.

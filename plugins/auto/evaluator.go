@@ -5,6 +5,7 @@ import (
 	"sync"
 
 	"github.com/cardctl/cardctl/framework"
+	"github.com/cardctl/cardctl/framework/column"
 )
 
 // evaluator holds the state of one call.
@@ -24,7 +25,7 @@ type scratch struct {
 	tallies arena[tally]
 	slots   arena[slot]
 	keys    arena[int32]
-	flags   arena[uint8]
+	words   arena[uint64]
 }
 
 var scratches = sync.Pool{New: func() any { return new(scratch) }}
@@ -43,14 +44,19 @@ func (s *scratch) reset() {
 	s.tallies.reset()
 	s.slots.reset()
 	s.keys.reset()
-	s.flags.reset()
+	s.words.reset()
 }
 
 // bytes returns about how much has been taken.
-func (s *scratch) bytes() int { return 32 * (s.entries.taken + s.tallies.taken + s.slots.taken) }
+func (s *scratch) bytes() int {
+	return 32*(s.entries.taken+s.tallies.taken+s.slots.taken) + 8*s.words.taken
+}
+
+// bitmap returns an empty set of n bits.
+func (s *scratch) bitmap(n int) column.Bitmap { return s.words.zeroed((n + 63) / 64) }
 
 // arena hands out slices that stay valid until it is reset.
-type arena[T entry | tally | slot | int32 | uint8] struct {
+type arena[T entry | tally | slot | int32 | uint64] struct {
 	memory []T
 	used   int // of memory
 	taken  int // of it and of what it has outgrown

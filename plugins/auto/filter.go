@@ -133,13 +133,13 @@ func (b *block) resolveAll(conds []*expr.Expr) (resolved, unresolved []*expr.Exp
 }
 
 // start returns the flow of a node's rows that pass its own filters.
-func (b *block) start(n *node) (flow, error) {
+func (b *block) start(n *node) (draft, error) {
 	s, err := b.selected(n)
 	if err != nil {
-		return flow{}, err
+		return draft{}, err
 	}
-	r, passing := n.relation, s.passing
-	f := r.flow
+	r, passing := n.relation, s.passing.Count()
+	f := draft{flow: r.flow}
 	f.doubt.add(s.doubt)
 	if len(n.filters) > 0 {
 		f.least = 0
@@ -149,40 +149,35 @@ func (b *block) start(n *node) (flow, error) {
 		f.doubt.assume(math.Inf(1), fmt.Sprintf("the budget has no room for any row of %s, so only bounds are known; raise --budget", r.name))
 	}
 	if r.stored {
-		f.rows -= float64(r.Len() - passing.Count())
+		f.rows -= float64(r.Len() - passing)
 		f.bound(s)
 	}
-	vacant := passing.Count() == 0 && f.most() > 0 && (!r.complete() || f.doubt.inexact && !r.stored)
-	if !vacant && passing.Count() < r.Len() {
-		f.entries = pick(b.entries.take(passing.Count()), r.entries, passing)
+	vacant := passing == 0 && f.most() > 0 && (!r.complete() || f.doubt.inexact && !r.stored)
+	if !vacant && r.stored {
+		f.marked = s.passing
+	} else if !vacant && passing < r.Len() {
+		f.entries = b.entries.take(passing)[:0]
+		for i := range s.passing.All {
+			f.entries = append(f.entries, r.entries[i])
+		}
 	}
 	least := f.least
 	if vacant {
 		f.soften(s.independent(r))
 	}
 	if s.guess < 1 || s.doubt.inexact || r.estimated && len(n.filters) > 0 {
-		f.scale(s.guess)
+		b.list(&f).scale(s.guess)
 	}
 	f.least = least
 	if r.stored && !r.whole && !vacant {
 		if n.parent == nil {
 			err = f.setAnchor(r, s)
 		}
-		b.temper(&f, r, s)
-	}
-	return f, err
-}
-
-// pick fills a slice with the entries that are in a set.
-func pick(picked, entries []entry, set column.Bitmap) []entry {
-	n := 0
-	for at, word := range set {
-		for ; word != 0; word &= word - 1 {
-			picked[n] = entries[at<<6+bits.TrailingZeros64(word)]
-			n++
+		if passing <= fewHits {
+			b.temper(b.list(&f), r, s)
 		}
 	}
-	return picked
+	return f, err
 }
 
 // bound narrows a stored table's flow to what its histograms prove.

@@ -4,6 +4,7 @@ import (
 	"math/bits"
 	"slices"
 
+	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/framework/expr"
 	"github.com/cardctl/cardctl/framework/query"
 )
@@ -16,66 +17,99 @@ func (e *edge) isSettled() bool {
 		(m.uniform || m.complete || e.own.findsAllIn(m.port))
 }
 
+// multiplies reports whether a row that passes a settled edge may give other than one row.
+func (e *edge) multiplies() bool { return e.join == query.Inner && !e.message.single }
+
 // lookUp applies a settled edge. It changes nothing, and reports false, if no
 // entry would be left.
-func (b *block) lookUp(f *flow, e *edge) bool {
-	m, kept := e.message, f.entries
-	if !e.changesNothing() {
-		kept = b.entries.take(len(f.entries))
-		kept = b.entries.keep(kept, e.lookUp(kept, f.entries))
+func (b *block) lookUp(f *draft, e *edge) bool {
+	m, kept := e.message, *f
+	if f.marked != nil {
+		kept.marked = b.siftRows(f, e)
+	} else {
+		kept.entries = b.siftEntries(f.entries, e)
 	}
-	if len(kept) == 0 {
+	left := kept.len()
+	if left == 0 {
 		return false
 	}
 	if !f.doubt.inexact && !m.doubt.inexact {
-		f.rows -= float64(len(f.entries) - len(kept))
+		kept.rows -= float64(f.len() - left)
 	}
-	f.entries = kept
+	if e.multiplies() {
+		b.multiply(&kept, e)
+	}
+	*f = kept
 	f.doubt.add(m.doubt)
 	return true
 }
 
-// changesNothing reports whether every row has exactly one partner, which passes.
-func (e *edge) changesNothing() bool {
-	m := e.message
-	return m.uniform && len(m.excluded) == 0 && e.own.totals != nil && m.port.totals != nil && e.own.totals.dangling[m.port.index] == 0 &&
-		(e.join == query.Semi || e.join == query.Inner && m.port.peak == 1)
+// dropsMatches reports whether the rows that pass are those without a partner.
+func (e *edge) dropsMatches() bool { return e.join != query.Inner && e.join != query.Semi }
+
+// siftRows returns the marked rows that pass a settled edge.
+func (b *block) siftRows(f *draft, e *edge) column.Bitmap {
+	matched := b.bitmap(len(f.entries))
+	if m := e.message; m.uniform && m.port.totals != nil {
+		copy(matched, e.own.partnership(m.port).matched)
+	} else {
+		giving, ids := b.giving(m), e.own.ids
+		for at, word := range f.marked {
+			var found uint64
+			for ; word != 0; word &= word - 1 {
+				bit := bits.TrailingZeros64(word)
+				key := uint32(ids[at<<6+bit])
+				found |= giving[key>>6] >> (key & 63) & 1 << (bit & 63)
+			}
+			matched[at] = found
+		}
+	}
+	if e.dropsMatches() {
+		matched.Invert(len(f.entries))
+	}
+	matched.And(f.marked)
+	return matched
 }
 
-// lookUp writes the entries that pass a settled edge, and returns their number.
-// Whether one passes is hard to predict, and a place to write to that depends on it
-// stalls the loads that follow. So 64 entries are tested before any is written.
-func (e *edge) lookUp(kept, entries []entry) (n int) {
-	m, ids := e.message, e.own.ids
-	tallies, degree := m.tallies, m.port.degree
+// siftEntries returns the entries that pass a settled edge. Whether one does is hard to
+// predict, and a place to write to that depends on it stalls the loads that follow. So 64
+// entries are tested before any is written.
+func (b *block) siftEntries(entries []entry, e *edge) []entry {
+	if m := e.message; m.uniform && !e.dropsMatches() && e.own.totals != nil && m.port.totals != nil && e.own.totals.dangling[m.port.index] == 0 {
+		return entries
+	}
+	kept, n, giving, ids := b.entries.take(len(entries)), 0, b.giving(e.message), e.own.ids
 	for chunk := range slices.Chunk(entries, 64) {
-		word := m.matches(chunk, ids)
-		if e.join != query.Inner && e.join != query.Semi {
+		var word uint64
+		for i := len(chunk) - 1; i >= 0; i-- {
+			key := uint32(ids[chunk[i].row])
+			word = word<<1 | giving[key>>6]>>(key&63)&1
+		}
+		if e.dropsMatches() {
 			word ^= 1<<len(chunk) - 1
 		}
 		for ; word != 0; word &= word - 1 {
-			en := &chunk[bits.TrailingZeros64(word)]
-			rows, sure := 1.0, 1.0
-			if key := ids[en.row]; e.join == query.Inner && m.uniform {
-				rows, sure = float64(degree[key]), float64(degree[key])
-			} else if e.join == query.Inner {
-				rows, sure = tallies[key].sum, tallies[key].sure
-			}
-			kept[n] = entry{at: en.at, row: en.row, y: en.y * rows, sure: en.sure * sure}
+			kept[n] = chunk[bits.TrailingZeros64(word)]
 			n++
 		}
 	}
-	return n
+	return b.entries.keep(kept, n)
 }
 
-// matches returns a bit for each of up to 64 entries, which says that its key has a
-// partner that passes.
-func (m *message) matches(entries []entry, ids []int32) (word uint64) {
-	giving := m.giving
-	for i := len(entries) - 1; i >= 0; i-- {
-		word = word<<1 | uint64(giving[ids[entries[i].row]])
+// multiply gives each entry of a draft what its key's rows give.
+func (b *block) multiply(f *draft, e *edge) {
+	m, ids, entries := e.message, e.own.ids, b.list(f).entries
+	f.entries = b.entries.take(len(entries))
+	for i := range entries {
+		en := &entries[i]
+		var rows, sure float64
+		if key := ids[en.row]; m.uniform {
+			rows, sure = float64(m.port.degree[key]), float64(m.port.degree[key])
+		} else {
+			rows, sure = m.tallies[key].sum, m.tallies[key].sure
+		}
+		f.entries[i] = entry{at: en.at, row: en.row, y: en.y * rows, sure: en.sure * sure}
 	}
-	return word
 }
 
 func oneIf(b bool) int {

@@ -10,10 +10,15 @@ const keyShrinkage = 2
 
 // message summarises a flow by the keys of a port, for the relation that joins it.
 type message struct {
-	port    *port
-	census  *census
-	tallies []tally // by key
-	giving  []uint8 // by key: 1 if it is not NULL, and is known to give something
+	port       *port
+	census     *census
+	from       draft
+	relation   *relation
+	keyFilters []*expr.Expr
+	tallies    []tally       // by key; nil until they are needed
+	giving     column.Bitmap // likewise
+	// single says that no key gives more or less than one row, if it gives any.
+	single bool
 	// uniform says that every row gives exactly one, unless its key is excluded.
 	uniform bool
 	// complete says that the rows which were not sampled give nothing.
@@ -42,38 +47,72 @@ type tally struct {
 
 // summarize makes the message of a node's flow.
 func (b *block) summarize(n *node, f *flow, p *port) *message {
+	m := b.outline(n, draft{flow: *f}, p)
+	b.tally(m)
+	return m
+}
+
+// outline is summarize without the tallies, which most lookups do not need.
+func (b *block) outline(n *node, d draft, p *port) *message {
 	m := &message{
-		port: p, census: p.census(),
-		doubt: f.doubt, peak: f.peak, most: f.most(), complete: f.complete(),
+		port: p, census: p.census(), from: d, relation: n.relation,
+		doubt: d.doubt, peak: d.peak, most: d.most(), complete: d.complete(),
 	}
-	m.entries = f.byRow()
-	conds, onlyNulls := b.keyFilters(n, p)
+	var onlyNulls bool
+	m.keyFilters, onlyNulls = b.keyFilters(n, p)
 	m.uniform = onlyNulls && n.stored && n.plain
-	if m.uniform && len(conds) == 0 {
-		m.tallies, m.giving = p.noTallies(), p.present()
-		return m
+	m.single = p.peak == 1 && (m.uniform || d.marked != nil)
+	return m
+}
+
+// tally adds up a message's rows by key, unless that has been done.
+func (b *block) tally(m *message) {
+	if m.tallies != nil {
+		return
 	}
-	m.tallies, m.giving = b.tallies.zeroed(len(p.degree)), b.flags.zeroed(len(p.degree))
-	if m.exclude(n.relation, conds); m.uniform {
-		copy(m.giving, p.present())
-		for _, row := range m.excluded {
-			m.giving[p.ids[row]] = 0
-		}
-		return m
+	f, p := b.list(&m.from), m.port
+	if m.entries = f.byRow(); m.uniform && len(m.keyFilters) == 0 {
+		m.tallies = p.noTallies()
+		return
+	}
+	m.tallies = b.tallies.zeroed(len(p.degree))
+	if m.exclude(m.relation, m.keyFilters); m.uniform {
+		return
 	}
 	for i := range m.entries {
 		e := &m.entries[i]
-		key := p.ids[e.row]
-		if t := &m.tallies[key]; !t.excluded { // a softened flow may have such a row
-			m.giving[key] |= uint8(oneIf(e.y > 0))
+		if t := &m.tallies[p.ids[e.row]]; !t.excluded { // a softened flow may have such a row
 			t.sum, t.sure, t.unseen = t.sum+e.y, t.sure+e.sure, t.unseen+float32(e.y*f.unseen(e.row))
 			if e.y >= 1 || coin(f.salt, e.row) < e.y {
 				t.hits++
 			}
 		}
 	}
-	m.giving[noKey] = 0
-	return m
+}
+
+// giving returns the keys, other than NULL, that are known to give something.
+func (b *block) giving(m *message) column.Bitmap {
+	if m.uniform {
+		return m.port.present()
+	}
+	if m.giving != nil {
+		return m.giving
+	}
+	giving, ids := b.bitmap(len(m.port.degree)), m.port.ids
+	if m.from.marked != nil {
+		for row := range m.from.marked.All {
+			giving.Set(int(ids[row]))
+		}
+	} else {
+		b.tally(m)
+		for i := range m.entries {
+			key := ids[m.entries[i].row]
+			giving[key>>6] |= uint64(oneIf(m.tallies[key].sum > 0)) << (key & 63)
+		}
+	}
+	giving[0] &^= 1 << noKey
+	m.giving = giving
+	return giving
 }
 
 // byRow returns the entries, with those of each row added up.

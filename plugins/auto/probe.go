@@ -29,9 +29,11 @@ type matches struct {
 // probe applies a join other than Inner whose condition is more than a prepared
 // key, or whose outcome is a column.
 func (w *walks) probe(n *node) (err error) {
-	if n.passed, err = w.start(n); err != nil {
+	passed, err := w.start(n)
+	if err != nil {
 		return err
 	}
+	n.passed = *w.list(&passed)
 	d := n.passed.doubt
 	d.noise, d.guessed, d.vacant = 0, d.guessed+0.25, false
 	w.flow.doubt.add(d)

@@ -3,6 +3,8 @@ package auto
 import (
 	"slices"
 	"sync"
+
+	"github.com/cardctl/cardctl/framework/column"
 )
 
 // sampled is a weighted sample of the rows of a table, stored or derived.
@@ -74,11 +76,11 @@ type port struct {
 	census    func() *census
 	exposure  func() *exposure
 	groups    func() *groups
-	strata    func() []stratum   // by key
-	witnesses func() []witnesses // by key
-	noTallies func() []tally     // by key: all zero
-	present   func() []uint8     // by key: 1 if it is not NULL, and has rows
-	partners  sync.Map           // *port to partnership
+	strata    func() []stratum     // by key
+	witnesses func() []witnesses   // by key
+	noTallies func() []tally       // by key: all zero
+	present   func() column.Bitmap // the keys other than NULL that have rows
+	partners  sync.Map             // *port to partnership
 }
 
 func newPort(of *sampled, terms []string, d *domain, ids []int32, degree []int64) *port {
@@ -101,10 +103,12 @@ func newPort(of *sampled, terms []string, d *domain, ids []int32, degree []int64
 		return x
 	})
 	p.noTallies = sync.OnceValue(func() []tally { return make([]tally, len(degree)) })
-	p.present = sync.OnceValue(func() []uint8 {
-		present := make([]uint8, len(degree))
+	p.present = sync.OnceValue(func() column.Bitmap {
+		present := column.NewBitmap(len(degree))
 		for key := noKey + 1; key < len(degree); key++ {
-			present[key] = uint8(oneIf(degree[key] > 0))
+			if degree[key] > 0 {
+				present.Set(key)
+			}
 		}
 		return present
 	})
@@ -151,20 +155,22 @@ func (p *port) witness() []witnesses {
 
 // partnership is how a port's sampled rows relate to another port of its domain.
 type partnership struct {
-	dangling stratum // the rows that have no partner there; its total is set only between stored tables
-	complete bool    // all of their partners were sampled
+	dangling stratum       // the rows that have no partner there; its total is set only between stored tables
+	matched  column.Bitmap // the other rows
+	complete bool          // all of their partners were sampled
 }
 
 func (p *port) partnership(partner *port) partnership {
 	if known, ok := p.partners.Load(partner); ok {
 		return known.(partnership)
 	}
-	s, c := partnership{complete: true}, partner.census()
+	s, c := partnership{complete: true, matched: column.NewBitmap(len(p.ids))}, partner.census()
 	for row, key := range p.ids {
 		if class := c.class(key); key == noKey || class.degree == 0 {
 			s.dangling.add(p.of, int32(row))
-		} else if class.seen < class.degree {
-			s.complete = false
+		} else {
+			s.matched.Set(row)
+			s.complete = s.complete && class.seen >= class.degree
 		}
 	}
 	if partner.totals != nil { // any other port lives for one query

@@ -14,7 +14,7 @@ type shared struct {
 	original []int        // the position of each of its relations in the whole query
 	derived  map[derivation]*relation
 	selected map[identity]*selected
-	flows    map[string]flow // of a relation with its first so many children applied
+	flows    map[string]draft // of a relation with its first so many children applied
 	messages map[string]*message
 }
 
@@ -32,7 +32,7 @@ func (e *evaluator) share(sub *query.Query, set query.Set) {
 		e.reset()
 		e.shared = &shared{
 			derived: map[derivation]*relation{}, selected: map[identity]*selected{},
-			flows: map[string]flow{}, messages: map[string]*message{},
+			flows: map[string]draft{}, messages: map[string]*message{},
 		}
 	}
 	e.shared.current, e.shared.original = sub, slices.AppendSeq(e.shared.original[:0], set.All)
@@ -97,8 +97,8 @@ func (b *block) selected(n *node) (*selected, error) {
 
 // subtree returns the flow of a node with the given children applied. With
 // exists, y is whether a row joins at all.
-func (b *block) subtree(n *node, children []*node, exists bool) (flow, error) {
-	compute := func() (flow, error) {
+func (b *block) subtree(n *node, children []*node, exists bool) (draft, error) {
+	compute := func() (draft, error) {
 		if len(children) == 0 {
 			return b.start(n)
 		}
@@ -120,11 +120,15 @@ func (b *block) subtree(n *node, children []*node, exists bool) (flow, error) {
 
 // message returns a child's subtree, summarised by the key that joins it.
 func (b *block) message(child *node, exists bool) (*message, error) {
-	compute := func() (_ *message, err error) {
-		if child.passed, err = b.subtree(child, child.children, exists); err != nil {
+	compute := func() (*message, error) {
+		d, err := b.subtree(child, child.children, exists)
+		if err != nil {
 			return nil, err
 		}
-		return b.summarize(child, &child.passed, child.link.down), nil
+		if b.shared == nil { // walks may follow
+			child.passed = *b.list(&d)
+		}
+		return b.outline(child, d, child.link.down), nil
 	}
 	name, ok := b.signature(nil, child, child.children)
 	if !ok || exists {

@@ -18,7 +18,7 @@ const (
 // know nothing of how the missing ones would join, so a table in a join is only lowered.
 func (b *block) temper(f *flow, r *relation, s *selected) {
 	seen := float64(len(f.entries))
-	if seen == 0 || seen > fewHits || len(s.counts) == 0 || f.doubt.inexact {
+	if seen == 0 || len(s.counts) == 0 || f.doubt.inexact {
 		return
 	}
 	var observed, squares float64 // of the rows that were not sampled

@@ -1,0 +1,39 @@
+package auto
+
+import (
+	"math/bits"
+
+	"github.com/cardctl/cardctl/framework/column"
+)
+
+// draft is a flow whose entries may be yet to list. While each of a stored table's
+// rows gives one row or none, a bit says as much as an entry, and most filters and
+// lookups need no more.
+type draft struct {
+	flow
+	marked column.Bitmap // if not nil, the flow has only these of its entries
+}
+
+func (d *draft) len() int {
+	if d.marked == nil {
+		return len(d.entries)
+	}
+	return d.marked.Count()
+}
+
+// list returns a draft's flow, with its entries.
+func (e *evaluator) list(d *draft) *flow {
+	if n := d.len(); n < len(d.entries) {
+		entries, i := e.entries.take(n), 0
+		for at, word := range d.marked {
+			for ; word != 0; word &= word - 1 {
+				row := int32(at<<6 + bits.TrailingZeros64(word))
+				entries[i] = entry{at: row, row: row, y: 1, sure: 1}
+				i++
+			}
+		}
+		d.entries = entries
+	}
+	d.marked = nil
+	return &d.flow
+}
