@@ -6,12 +6,12 @@ import (
 	"github.com/cardctl/cardctl/framework/column"
 )
 
-// draft is a flow whose entries may be yet to list. While each of a stored table's
-// rows gives one row or none, a bit says as much as an entry, and most filters and
-// lookups need no more.
+// draft is a flow whose entries may be yet to list. Filters and lookups need only a
+// bit for each of a stored table's rows, and drop most of them.
 type draft struct {
 	flow
 	marked column.Bitmap // if not nil, the flow has only these of its entries
+	owed   []*edge       // settled edges by which those are yet to be multiplied
 }
 
 func (d *draft) len() int {
@@ -34,6 +34,9 @@ func (e *evaluator) list(d *draft) *flow {
 		}
 		d.entries = entries
 	}
-	d.marked = nil
+	for _, edge := range d.owed {
+		d.entries = e.multiply(d.entries, edge)
+	}
+	d.marked, d.owed = nil, nil
 	return &d.flow
 }

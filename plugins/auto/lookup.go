@@ -37,7 +37,10 @@ func (b *block) lookUp(f *draft, e *edge) bool {
 		kept.rows -= float64(f.len() - left)
 	}
 	if e.multiplies() {
-		b.multiply(&kept, e)
+		kept.owed = append(slices.Clip(f.owed), e)
+	}
+	if kept.marked == nil {
+		b.list(&kept)
 	}
 	*f = kept
 	f.doubt.add(m.doubt)
@@ -96,10 +99,9 @@ func (b *block) siftEntries(entries []entry, e *edge) []entry {
 	return b.entries.keep(kept, n)
 }
 
-// multiply gives each entry of a draft what its key's rows give.
-func (b *block) multiply(f *draft, e *edge) {
-	m, ids, entries := e.message, e.own.ids, b.list(f).entries
-	f.entries = b.entries.take(len(entries))
+// multiply returns the entries, each times what its key's rows give in a settled edge.
+func (s *scratch) multiply(entries []entry, e *edge) []entry {
+	m, ids, product := e.message, e.own.ids, s.entries.take(len(entries))
 	for i := range entries {
 		en := &entries[i]
 		var rows, sure float64
@@ -108,8 +110,9 @@ func (b *block) multiply(f *draft, e *edge) {
 		} else {
 			rows, sure = m.tallies[key].sum, m.tallies[key].sure
 		}
-		f.entries[i] = entry{at: en.at, row: en.row, y: en.y * rows, sure: en.sure * sure}
+		product[i] = entry{at: en.at, row: en.row, y: en.y * rows, sure: en.sure * sure}
 	}
+	return product
 }
 
 func oneIf(b bool) int {

@@ -61,7 +61,7 @@ func (b *block) outline(n *node, d draft, p *port) *message {
 	var onlyNulls bool
 	m.keyFilters, onlyNulls = b.keyFilters(n, p)
 	m.uniform = onlyNulls && n.stored && n.plain
-	m.single = p.peak == 1 && (m.uniform || d.marked != nil)
+	m.single = p.peak == 1 && (m.uniform || d.marked != nil && len(d.owed) == 0)
 	return m
 }
 
