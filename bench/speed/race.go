@@ -52,7 +52,7 @@ func (t times) quantile(p float64) float64 {
 type row struct {
 	work, peer   string
 	ours, theirs float64 // seconds
-	target       float64 // the most that ours may be, as a multiple of theirs
+	target       float64 // the most that ours may be, as a multiple of theirs; 0 for no target
 }
 
 // compared prints a section's rows as a table.
@@ -62,12 +62,14 @@ func compared(rows func(*rig) ([]row, error)) func(*rig) (string, error) {
 		var b strings.Builder
 		b.WriteString("| Work | Time | Peer | Its time | Ratio | Target |\n|---|--:|---|--:|--:|---|\n")
 		for _, row := range all {
-			verdict := "met"
-			if row.ours > row.target*row.theirs {
-				verdict = "**missed**"
+			var verdict string
+			if row.ours <= row.target*row.theirs {
+				verdict = fmt.Sprintf("%.2g, met", row.target)
+			} else if row.target > 0 {
+				verdict = fmt.Sprintf("%.2g, **missed**", row.target)
 			}
-			fmt.Fprintf(&b, "| %s | %s | %s | %s | %.2f | %.2g, %s |\n",
-				row.work, duration(row.ours), row.peer, duration(row.theirs), row.ours/row.theirs, row.target, verdict)
+			fmt.Fprintf(&b, "| %s | %s | %s | %s | %.2f | %s |\n",
+				row.work, duration(row.ours), row.peer, duration(row.theirs), row.ours/row.theirs, verdict)
 		}
 		return b.String(), err
 	}

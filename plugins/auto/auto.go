@@ -19,7 +19,6 @@ import (
 
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/framework/query"
-	"github.com/cardctl/cardctl/framework/sample"
 )
 
 const version = 1
@@ -39,16 +38,12 @@ func (estimator) Load(_ context.Context, stored framework.Stored) (framework.Mod
 	if stored.Version != version {
 		return nil, fmt.Errorf("the synopsis has format %d, and this auto reads format %d; build it again", stored.Version, version)
 	}
-	return &model{tables: sample.NewLazy(stored.Parts, readTable), domains: sample.NewLazy(stored.Parts, readDomain)}, nil
-}
-
-type model struct {
-	tables  *sample.Lazy[*storedTable]
-	domains *sample.Lazy[*domain]
+	return newModel(stored.Parts), nil
 }
 
 // Estimate implements [framework.Model].
 func (m *model) Estimate(ctx context.Context, req framework.Request) (framework.Result, error) {
+	m.preload(ctx, req.Query)
 	e := m.evaluator(ctx, req)
 	defer e.release()
 	e.share(req.Query, query.SetOf(len(req.Query.From))-1)
@@ -59,6 +54,7 @@ func (m *model) Estimate(ctx context.Context, req framework.Request) (framework.
 // filtered once, each subtree is summarised once, and a sub-plan goes on from the
 // one that lacks its last join.
 func (m *model) EstimateSubplans(ctx context.Context, req framework.Request, sets []query.Set) ([]framework.Outcome, error) {
+	m.preload(ctx, req.Query)
 	e := m.evaluator(ctx, req)
 	defer e.release()
 	outcomes := make([]framework.Outcome, len(sets))

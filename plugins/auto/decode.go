@@ -1,14 +1,11 @@
 package auto
 
 import (
-	"context"
 	"math"
 	"slices"
-	"sync"
 
 	"github.com/cardctl/cardctl/framework/codec"
 	"github.com/cardctl/cardctl/framework/column"
-	"github.com/cardctl/cardctl/framework/fault"
 	"github.com/cardctl/cardctl/framework/histogram"
 	"github.com/cardctl/cardctl/framework/keys"
 )
@@ -38,8 +35,12 @@ func readDomain(r *codec.Reader) *domain {
 	classes := keys.Encode(false, stored)
 	levels := r.Bounded(classes.Keys, 0, mostLevel)
 	if d.importance = make([]float64, 1+stored[0].Len()); r.Err() == nil {
+		byClass := make([]float64, len(levels))
+		for class, level := range levels {
+			byClass[class] = importanceAt(level)
+		}
 		for key, class := range classes.IDs[0] {
-			d.importance[1+key] = importanceAt(levels[class])
+			d.importance[1+key] = byClass[class]
 		}
 	}
 	return d
@@ -55,9 +56,6 @@ type storedTable struct {
 	vouchers []int64 // for each row that was looked up, as levels
 	stats    map[string]*histogram.Histogram
 	ports    []storedPort
-
-	mu     sync.Mutex
-	linked *relation
 }
 
 type storedPort struct {
@@ -97,73 +95,4 @@ func readTable(r *codec.Reader) *storedTable {
 		return p
 	})
 	return t
-}
-
-// stored returns the relation of a stored table.
-func (m *model) stored(ctx context.Context, name string) (*relation, error) {
-	if !m.tables.Has(tablePart(name)) {
-		return nil, fault.Errorf(fault.NoSynopsis, "auto has no sample of table %s", name)
-	}
-	t, err := m.tables.Get(ctx, tablePart(name))
-	if err != nil {
-		return nil, err
-	}
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if t.linked == nil {
-		t.linked, err = m.link(ctx, name, t)
-	}
-	return t.linked, err
-}
-
-func (m *model) link(ctx context.Context, name string, t *storedTable) (_ *relation, err error) {
-	s := &sampled{name: name, total: float64(t.rows), whole: int64(t.cells.Rows) == t.rows, salt: keys.Derive(0, name)}
-	r := &relation{flow: flow{sampled: s, rows: s.total, peak: 1, entries: eachRow(t.cells.Rows)}, stored: true, fields: map[string]*field{}}
-	for name, h := range t.stats {
-		r.fields[name] = &field{term: name, stats: h}
-	}
-	for i, f := range t.cells.Fields {
-		if r.fields[f.Name] == nil {
-			r.fields[f.Name] = &field{term: f.Name}
-		}
-		if i < t.values {
-			r.fields[f.Name].value = t.cells.Columns[i]
-		} else {
-			r.fields[f.Name].code = t.cells.Columns[i]
-		}
-	}
-	for _, stored := range t.ports {
-		d := stored.own
-		if d == nil {
-			if d, err = m.domains.Get(ctx, domainPart(stored.number)); err != nil {
-				return nil, err
-			}
-		}
-		p, err := stored.link(s, d, t.cells)
-		if err != nil {
-			return nil, err
-		}
-		if s.ports = append(s.ports, p); len(p.terms) == 1 {
-			f := r.fields[p.terms[0]]
-			f.code, f.domain = codes(p.ids, t.cells.Column(p.terms[0]).Nulls), d
-		}
-	}
-	t.weigh(s)
-	return r, nil
-}
-
-func (p storedPort) link(s *sampled, d *domain, cells *column.Table) (*port, error) {
-	ranks := rankRows(columnsOf(cells, p.terms)...)
-	if p.index >= len(d.degrees) || len(p.reach) > len(d.degrees) || len(p.keyOf) != ranks.count ||
-		slices.ContainsFunc(p.keyOf, func(key int64) bool { return key < 0 || key >= int64(len(d.importance)) }) {
-		return nil, codec.ErrDamaged
-	}
-	for row, rank := range ranks.of {
-		ranks.of[row] = int32(p.keyOf[rank])
-	}
-	linked := newPort(s, p.terms, d, ranks.of, d.degrees[p.index])
-	linked.index, linked.totals = p.index, &d.totals[p.index]
-	linked.peak, linked.byBucket = linked.totals.peak, linked.totals.byBucket
-	linked.lookup = isLookup(linked.totals.rows, linked.totals.keys())
-	return linked, nil
 }
