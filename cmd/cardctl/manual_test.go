@@ -12,6 +12,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/spf13/cobra"
+
 	"github.com/cardctl/cardctl/internal/testenv"
 )
 
@@ -117,6 +119,31 @@ func checkGoCommand(t *testing.T, command string) {
 	}
 	if !regexp.MustCompile(wanted).MatchString(source) {
 		t.Errorf("%s: there is no such package or test", command)
+	}
+}
+
+var (
+	codeSpan = regexp.MustCompile("`([^`\n]+)`")
+	longFlag = regexp.MustCompile(`(?:^| )--([a-z][a-z-]*)`)
+)
+
+// TestManualNames checks the flags and the Go commands that stand in running text.
+func TestManualNames(t *testing.T) {
+	commands := allCommands()
+	for page, text := range manual(t) {
+		for _, span := range codeSpan.FindAllStringSubmatch(text, -1) {
+			switch program, _, _ := strings.Cut(span[1], " "); program {
+			case "go":
+				checkGoCommand(t, span[1])
+			case "psql", "sha256sum":
+			default:
+				for _, f := range longFlag.FindAllStringSubmatch(span[1], -1) {
+					if f[1] != "help" && !slices.ContainsFunc(commands, func(c *cobra.Command) bool { return c.Flag(f[1]) != nil }) {
+						t.Errorf("%s: no command has the flag of %s", page, span[0])
+					}
+				}
+			}
+		}
 	}
 }
 
