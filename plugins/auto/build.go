@@ -168,36 +168,56 @@ func (b *builder) fitBytes(ctx context.Context) ([]framework.Part, error) {
 	if err != nil {
 		return nil, err
 	}
-	var last int64 // the largest size that fitted
-	fit := func(guess int64) ([]framework.Part, error) {
-		return sample.Fit(b.budget.Bytes, guess, b.mostSize(), func(size int64) ([]framework.Part, error) {
-			s, err := b.sample(ctx, size)
-			if err != nil {
-				return nil, err
-			}
-			parts, err := b.encode(s)
-			if framework.Size(parts...) <= b.budget.Bytes {
-				last = size
-			}
-			return parts, err
-		})
-	}
 	b.whole = map[*tablePlan]bool{}
 	for _, t := range b.tables {
 		if b.fitsItsShare(t, perRow) {
-			b.whole[t], b.pool = true, nil
+			b.whole[t] = true
 		}
 	}
-	guess := int64(pilotSize * float64(b.budget.Bytes) / float64(max(1, pilotBytes)))
-	parts, err := fit(guess)
-	if starved := errors.Is(err, sample.ErrTooSmall) || err == nil && last < min(guess, b.mostSize())/4; starved && len(b.whole) > 0 {
-		b.whole, b.pool = nil, nil // with their keys and lookups, the whole tables cost too much
-		parts, err = fit(guess)
+	guess := b.scaled(pilotSize, pilotBytes)
+	parts, size, err := b.fill(ctx, guess)
+	if starved := errors.Is(err, sample.ErrTooSmall) || err == nil && size < guess/4; starved && len(b.whole) > 0 {
+		b.whole = nil // with their keys and lookups, the whole tables cost too much
+		parts, size, err = b.fill(ctx, guess)
 	}
-	if err != nil || last < b.mostSize() {
+	if err != nil || size < b.mostSize() {
 		return parts, err
 	}
 	return b.withAllValues(ctx, parts)
+}
+
+// fill returns the largest synopsis that the budget allows, and its size. A pool takes
+// passes over the data, so it first draws one that is too large, and searches within that.
+func (b *builder) fill(ctx context.Context, guess int64) (parts []framework.Part, size int64, err error) {
+	const margin = 2 // rows get cheaper as they get more
+	build := func(tried int64) ([]framework.Part, error) {
+		parts, err := b.encode(b.trim(b.pool, float64(tried)))
+		if framework.Size(parts...) <= b.budget.Bytes {
+			size = tried
+		}
+		return parts, err
+	}
+	for {
+		most := min(margin*guess+1, b.mostSize())
+		b.pool = nil // so that two are not held at once
+		if b.pool, err = b.gather(ctx, float64(most)); err != nil {
+			return nil, 0, err
+		}
+		parts, err = build(most)
+		bytes := framework.Size(parts...)
+		if err != nil || bytes <= b.budget.Bytes && most == b.mostSize() {
+			return parts, size, err
+		}
+		if guess = b.scaled(most, bytes); bytes > b.budget.Bytes {
+			parts, err = sample.Fit(b.budget.Bytes, guess, most, build)
+			return parts, size, err
+		}
+	}
+}
+
+// scaled returns the size that would fill the budget, if bytes grew in proportion to it.
+func (b *builder) scaled(size, bytes int64) int64 {
+	return int64(min(float64(size)*float64(b.budget.Bytes)/float64(max(1, bytes)), float64(b.mostSize())))
 }
 
 // fitsItsShare reports whether a whole table takes no more than an equal share of
