@@ -170,3 +170,19 @@ func TestAuditRaisesNoFalseAlarm(t *testing.T) {
 		t.Errorf("got %d queries and the fixes %q", len(report.Queries), report.Fixes)
 	}
 }
+
+// The planner is asked about the bound query, which must not cost it its statistics.
+func TestAuditKeepsTheFormOfAFilter(t *testing.T) {
+	db := testenv.NewDatabase(t, `CREATE TYPE size AS ENUM ('small', 'large');
+		CREATE TABLE a AS SELECT i % 50 = 0 AS rare, i % 50 > 0 AS usual, time '00:00' + i % 24 * interval '1 hour' AS wake,
+			jsonb_build_object('n', i % 2) AS doc, 'large'::size AS size FROM generate_series(1, 3000) i; ANALYZE`)
+	var queries []string
+	for _, cond := range []string{"size < 'small'", "rare IS TRUE", "usual IS NOT TRUE", "usual IS FALSE", "wake < '01:00'", `doc = '{"n":1}'`} {
+		queries = append(queries, "SELECT * FROM a WHERE "+cond)
+	}
+	for i, q := range (user{t, t.TempDir()}).audited(db, queries).Queries {
+		if judged := i > 0; judged != (len(q.Places) == 1) || judged && q.Places[0].Factor > 1.1 || !judged && len(q.Notes) == 0 {
+			t.Errorf("%s: got %+v", queries[i], q)
+		}
+	}
+}

@@ -31,6 +31,10 @@ const (
 	Single Collation = "single" // a float of 32 bits, to which quoted constants are rounded
 )
 
+// EnumWarning is the warning for a statement that orders an enum, and whose answer may
+// therefore differ from the server's.
+const EnumWarning = "an enum is ordered by the text of its labels, not as its type declares"
+
 // Collator is a [Catalog] that has columns with collations.
 type Collator interface {
 	Collation(table, column string) Collation
@@ -52,7 +56,7 @@ func (b *binder) collate(at int32, op expr.Op, args []*expr.Expr) (expr.Op, []*e
 	for i, arg := range args {
 		switch c := b.collation(arg, b.relation); {
 		case c == Enumerated && orders:
-			b.warn("an enum is ordered by the text of its labels, not as its type declares")
+			b.warn(EnumWarning)
 		case c == Digest && op != expr.IsNull:
 			other := func(e *expr.Expr) bool { return b.collation(e, b.relation) != Digest }
 			if !compares || orders || slices.ContainsFunc(args, other) {

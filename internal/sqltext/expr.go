@@ -52,9 +52,20 @@ func (b *block) operator(e *expr.Expr) (text string, ok bool) {
 	case expr.Not:
 		if arg := e.Args[0]; arg.Op == expr.IsNull {
 			return b.operand(arg.Args[0]) + " IS NOT NULL", true
+		} else if defaultsTo(arg, true) {
+			return b.operand(arg.Args[0]) + " IS FALSE", true
 		}
 		return "NOT " + b.operand(e.Args[0]), true
+	case expr.Coalesce: // as IS TRUE is bound; a planner has statistics only for that form
+		if defaultsTo(e, false) {
+			return b.operand(e.Args[0]) + " IS TRUE", true
+		} else if defaultsTo(e, true) {
+			return b.operand(e.Args[0]) + " IS NOT FALSE", true
+		}
 	case expr.Eq, expr.Ne, expr.Lt, expr.Le, expr.Gt, expr.Ge:
+		if left, right := e.Args[0], e.Args[1]; left.Op == "jsonb_cmp" && right.Op == expr.Const && right.Value == column.IntValue(0) {
+			return strings.Join(b.each(left.Args, func(arg *expr.Expr) string { return "CAST(" + b.expr(arg) + " AS jsonb)" }), " "+string(e.Op)+" "), true
+		}
 		return b.operand(e.Args[0]) + " " + string(e.Op) + " " + b.comparand(e.Args[0], e.Args[1]), true
 	case expr.In:
 		list := b.each(e.Args[1:], func(arg *expr.Expr) string { return b.comparand(e.Args[0], arg) })
@@ -102,10 +113,19 @@ func (b *block) operator(e *expr.Expr) (text string, ok bool) {
 	}
 }
 
+// defaultsTo reports whether e is COALESCE(x, value).
+func defaultsTo(e *expr.Expr, value bool) bool {
+	return e.Op == expr.Coalesce && len(e.Args) == 2 && e.Args[1].Op == expr.Const && e.Args[1].Value == column.BoolValue(value)
+}
+
 // comparand writes e, which is compared with another expression. A number needs
 // no cast to meet a float, and with one a server whose column is numeric would
-// cast the column, and lose its statistics.
+// cast the column, and lose its statistics. So would one of the type time, beside
+// an interval.
 func (b *block) comparand(other, e *expr.Expr) string {
+	if v := e.Value; e.Op == expr.Const && v.Valid && v.Type.Kind == column.Interval && other.Op == expr.Column && 0 <= v.Int && v.Int < column.MicrosPerDay {
+		return quoteText(v.String())
+	}
 	if v := e.Value; e.Op == expr.Const && v.Valid && v.Type.Kind == column.Float &&
 		other.Type.Kind == column.Float && math.Abs(v.Float) <= math.MaxFloat64 {
 		return v.String()

@@ -60,7 +60,7 @@ func TestExpressionsComeBackTheSame(t *testing.T) {
 		`CASE WHEN i = 1 THEN n END`, `(i = 1) = (n > 0)`, `NOT (i = 1 OR n > 0) IS NULL`, `i IS DISTINCT FROM n`, `i NOT IN (1, NULL)`,
 		`d + 1`, `d + INTERVAL '1 year 2 days'`, `ts - INTERVAL '1 month'`, `ts - INTERVAL '36 hours 0.5 seconds'`, `date(ts)`,
 		`EXTRACT(dow FROM ts)`, `date_trunc('week', ts)`, `ts::timestamptz AT TIME ZONE 'America/New_York'`,
-		`ts::timestamp AT TIME ZONE 'America/New_York'`,
+		`ts::timestamp AT TIME ZONE 'America/New_York'`, `(i = 1) IS NOT TRUE`, `(i = 1) IS FALSE`, `s::jsonb > '2'`,
 	} {
 		q := db.bind(t, "SELECT DISTINCT i, "+e+" FROM t")
 		text, err := Count(q)

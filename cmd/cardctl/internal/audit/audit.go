@@ -22,6 +22,7 @@ import (
 	"github.com/cardctl/cardctl/framework/query"
 	"github.com/cardctl/cardctl/host"
 	"github.com/cardctl/cardctl/internal/planner"
+	"github.com/cardctl/cardctl/internal/sql"
 	"github.com/cardctl/cardctl/internal/workload"
 )
 
@@ -135,7 +136,7 @@ func Run(ctx context.Context, session *planner.Session, model *host.Model, state
 		progress(i)
 		q := &Query{Name: s.Name, SQL: s.SQL}
 		if err := a.audit(ctx, q); refused(err) {
-			q = &Query{Name: s.Name, SQL: s.SQL, Error: answer.Refusal(s, err).Error}
+			q = &Query{Name: s.Name, SQL: s.SQL, Notes: q.Notes, Error: answer.Refusal(s, err).Error}
 		} else if err != nil {
 			return nil, err
 		}
@@ -163,7 +164,10 @@ func (a *auditor) audit(ctx context.Context, q *Query) error {
 	if err != nil {
 		return err
 	}
-	q.Notes = whole.Warnings
+	if q.Notes = whole.Warnings; slices.Contains(q.Notes, sql.EnumWarning) {
+		q.note("no step is judged, since the planner counts other rows; list the labels with IN")
+		return nil
+	}
 	plan, err := a.plan(ctx, q.SQL, s.Input())
 	if err != nil {
 		return err
