@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"iter"
 	"math"
+	"math/bits"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -81,7 +82,11 @@ func (c *counting) countNulls(in input, nulls column.Bitmap) {
 }
 
 func (c *counting) countHashed(ctx context.Context) (err error) {
-	parts := c.newPartitions(0)
+	var rows int64
+	for _, p := range c.ports {
+		rows += min(p.most(), 1<<48)
+	}
+	parts := c.newPartitions(0, rows)
 	defer func() { err = cmp.Or(err, parts.Close()) }()
 	var mu sync.Mutex
 	var all *counter
@@ -112,14 +117,20 @@ type partitions struct {
 	*spill.Stacks
 	skip, bits int // of the hash: those used before, and here
 	pageBytes  int
+	entries    int64 // the most that each is likely to get
 	used       atomic.Bool
 }
 
-func (c *counting) newPartitions(skip int) *partitions {
-	p := &partitions{skip: skip, bits: 8}
-	if c.share < 4<<20 {
-		p.bits = 4
+// newPartitions makes enough partitions that each one's share of some entries should
+// fit in a worker's room, as far as there is memory for their pages.
+func (c *counting) newPartitions(skip int, entries int64) *partitions {
+	const entryBytes, leastPage, leastBits, mostBits = 128, 8 << 10, 4, 12
+	wanted := bits.Len64(uint64(entries / int64(max(1, c.share/2/entryBytes))))
+	if skip == 0 {
+		wanted = max(wanted, 8) // so that their tables suit the cache
 	}
+	p := &partitions{skip: skip, bits: max(leastBits, min(wanted, mostBits, bits.Len(uint(c.share/4/leastPage))-1))}
+	p.entries = entries>>p.bits + 1
 	p.Stacks, p.pageBytes = c.space.NewStacks(1<<p.bits), min(max(c.share/4>>p.bits, 1<<10), pageBytes)
 	return p
 }
@@ -341,7 +352,7 @@ func (c *counter) finish(ctx context.Context) error {
 
 // count adds a partition's keys to the census.
 func (c *counter) count(ctx context.Context, from *partitions, part int) (err error) {
-	c.start(c.newPartitions(from.skip+from.bits), c.table.len()) // it will be much like the last
+	c.start(c.newPartitions(from.skip+from.bits, from.entries), c.table.len()) // it will be much like the last
 	defer func() { err = cmp.Or(err, c.parts.Close()) }()
 	for page := []byte(nil); ; {
 		if page, err = from.Pop(part, page); cmp.Or(err, c.err, ctx.Err()) != nil {
