@@ -14,6 +14,10 @@ import (
 // closureRounds is how many joins away a sampled row still finds its lookups.
 const closureRounds = 2
 
+// drawnAtOnce bounds the domains of one request. Each brings its own copy of its
+// rows, and a wide schema has thousands.
+const drawnAtOnce = 256
+
 // pool holds every row that a synopsis of some size or less can need. Samples
 // are nested, so the search for the budget trims one pool instead of drawing
 // again.
@@ -59,8 +63,10 @@ func (b *builder) gather(ctx context.Context, size float64) (*pool, error) {
 	if err := b.drawRows(ctx, p); err != nil {
 		return nil, err
 	}
-	if err := b.drawKeys(ctx, p); err != nil {
-		return nil, err
+	for domains := range slices.Chunk(b.domains, drawnAtOnce) {
+		if err := b.drawKeys(ctx, p, domains); err != nil {
+			return nil, err
+		}
 	}
 	for range closureRounds {
 		p.settle()
@@ -98,10 +104,10 @@ func (b *builder) drawRows(ctx context.Context, p *pool) error {
 	return err
 }
 
-func (b *builder) drawKeys(ctx context.Context, p *pool) error {
+func (b *builder) drawKeys(ctx context.Context, p *pool, candidates []*domainPlan) error {
 	var draws []framework.Draw
 	var domains []*domainPlan
-	for _, d := range b.domains {
+	for _, d := range candidates {
 		if !slices.ContainsFunc(d.ports, func(port *portPlan) bool { return !b.whole[port.table] }) {
 			continue
 		}
