@@ -68,7 +68,7 @@ func (b *binder) collate(at int32, op expr.Op, args []*expr.Expr) (expr.Op, []*e
 			return op, respell(args, respellArray)
 		case c == Padded && compares:
 			return op, respell(args, func(s string) string { return strings.TrimRight(s, " ") })
-		case c == Padded && slices.Contains(matches, op) && !(slices.Contains(patterns, op) && endsOpen(args[1])):
+		case c == Padded && slices.Contains(matches, op) && (!slices.Contains(patterns, op) || !endsOpen(args[1])):
 			b.warn("a char column is stored without its trailing blanks, which PostgreSQL would match with the pattern")
 		case c == UUID && compares:
 			return op, respell(args, respellUUID)
