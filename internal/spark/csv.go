@@ -30,7 +30,9 @@ func (t *Table) detect(ctx context.Context, client *connect.Client) (*dialect.Di
 	if err := client.Define(ctx, view, connect.Files{Format: "text", Path: escapeGlob(t.layout.first)}); err != nil {
 		return nil, files, err
 	}
-	lines, err := t.cluster.query(ctx, "reading "+t.Name, fmt.Sprintf("SELECT CAST(value AS BINARY) AS line FROM %s LIMIT %d", view, sampleLines))
+	// Spark splits a large file among tasks, and a LIMIT takes the rows of any of them.
+	lines, err := t.cluster.query(ctx, "reading "+t.Name,
+		fmt.Sprintf("SELECT CAST(value AS BINARY) AS line FROM %s WHERE input_file_block_start() = 0 LIMIT %d", view, sampleLines))
 	if err != nil {
 		return nil, files, err
 	}
