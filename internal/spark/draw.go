@@ -34,12 +34,13 @@ type draw struct {
 	framework.Draw
 	*domain
 	rule    func(degrees []int64) framework.ClassRule
-	profile framework.Profile // only if it has a Top
+	profile framework.Profile // only if it has a Top, or skips rows
 	// scale is what P is divided by on the cluster. For a Top, it lets a few more keys
 	// through than are kept; at 0, all that have a P.
 	scale float64
 	// skipped has, for the degrees of a class, the greatest hash that is skipped.
 	skipped map[string]int64
+	floor   int64 // that of its want, if it has no key
 
 	sample  framework.Sample
 	lookups []*lookup // by port
@@ -58,6 +59,9 @@ func (e *Engine) Draw(ctx context.Context, reqs ...framework.Draw) ([]framework.
 		return nil, err
 	}
 	if err := inBatches(keyed, func(batch []*draw) error { return e.chooseKeys(ctx, batch) }); err != nil {
+		return nil, err
+	}
+	if err := e.findSkippedRows(ctx, draws); err != nil {
 		return nil, err
 	}
 	var lookups []*lookup
@@ -90,17 +94,15 @@ func (e *Engine) plan(ctx context.Context, reqs []framework.Draw) (draws []*draw
 		if err := request.CheckDraw(req); err != nil {
 			return nil, err
 		}
-		if d.skips() && !d.keyed() {
-			return nil, fault.Errorf(fault.Unsupported, "on Spark, a draw can Skip only where its port has a key")
-		}
-		if draws = append(draws, d); d.Top > 0 {
+		if draws = append(draws, d); d.Top > 0 || d.skips() && !d.keyed() {
 			profiled, domains = append(profiled, d), append(domains, d.domain)
 		}
 	}
 	profiles, err := e.profile(ctx, domains)
 	for i, profile := range profiles {
-		profiled[i].profile = profile
-		profiled[i].findScale()
+		if profiled[i].profile = profile; profiled[i].Top > 0 {
+			profiled[i].findScale()
+		}
 	}
 	return draws, err
 }
@@ -211,6 +213,30 @@ WHERE place <= skip GROUP BY %[1]s`, class, skip, relation, uploaded[0], matchin
 	return nil
 }
 
+// findSkippedRows is [Engine.findSkipped] for the draws without a key. The last row to
+// skip is the one of that rank under the inverted salt.
+func (e *Engine) findSkippedRows(ctx context.Context, draws []*draw) error {
+	var skipping []*draw
+	var lookups []*lookup
+	for _, d := range draws {
+		if d.keyed() || !d.skips() {
+			continue
+		}
+		rows := d.profile.Rows(0)
+		if skip := min(rows, d.rule([]int64{1}).Skip); skip > 0 {
+			last := want{degree: rows, ranks: []int64{skip - 1}}
+			skipping, lookups = append(skipping, d), append(lookups, &lookup{port: d.ports[0], salt: ^d.KeySalt, wants: []want{last}})
+		}
+	}
+	if err := e.fetchRows(ctx, lookups); err != nil {
+		return err
+	}
+	for i, d := range skipping {
+		d.floor = lookups[i].result.Column("hash").Ints[0] + 1
+	}
+	return nil
+}
+
 func (e *Engine) chooseKeys(ctx context.Context, draws []*draw) error {
 	g, relation := words(draws)
 	rules := newSheet(append([]string{"tag", "bound", "skips", "last"}, g.degrees...)...)
@@ -292,7 +318,7 @@ func (d *draw) keep(result *column.Table, slots []sparksql.Slot) error {
 // askForRows treats the rows of a port without a key as those of one empty key, ranked
 // by the hash that P is compared with.
 func (d *draw) askForRows() {
-	w := want{degree: unknown, rows: framework.AllRows, bound: boundOf(d.chance(d.rule([]int64{1}).P))}
+	w := want{degree: unknown, rows: framework.AllRows, floor: d.floor, bound: boundOf(d.chance(d.rule([]int64{1}).P))}
 	if d.Top > 0 {
 		w.rows = min(int64(d.Top), framework.AllRows-1) + 1
 	}

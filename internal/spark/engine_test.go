@@ -34,13 +34,18 @@ func askOneOfEach(p pair) {
 		})
 	}
 	const top = 40
+	const skip = 500
+	skipping := func(chance float64) framework.Draw {
+		return framework.Draw{Domain: plain, Classes: []framework.ClassRule{{Degrees: []int64{1}, Rule: framework.Rule{P: chance, Rows: 1}, Skip: skip}}, KeySalt: 5}
+	}
 	samples := p.compareDraws(weighted,
 		framework.Draw{Domain: domains[1], Rule: framework.Rule{P: 1}, KeySalt: 2},
 		framework.Draw{Domain: domains[2], Rule: framework.Rule{P: 1, Rows: framework.AllRows}, KeySalt: 1 << 63},
 		framework.Draw{Domain: domains[5], Rule: framework.Rule{P: 3, Rows: 1}, KeySalt: 4, Top: top},
 		framework.Draw{Domain: plain, Rule: framework.Rule{P: 1, Rows: 1}, KeySalt: 5},
 		framework.Draw{Domain: plain, Rule: framework.Rule{P: 1, Rows: 1}, KeySalt: 5, Top: top},
-		framework.Draw{Domain: plain, Rule: framework.Rule{P: 0.1, Rows: 1}, KeySalt: 5})
+		framework.Draw{Domain: plain, Rule: framework.Rule{P: 0.1, Rows: 1}, KeySalt: 5},
+		skipping(1), skipping(0.1))
 
 	// Smaller samples of rows are prefixes of the whole table, in which no identity repeats.
 	all, first, tenth := samples[4], samples[5], samples[6]
@@ -49,6 +54,15 @@ func askOneOfEach(p pair) {
 	p.same("the top rows", first.Ports[0].IDs, ids[:top])
 	p.same("their threshold", first.Threshold, 1/keys.Unit(all.Hashes[top]))
 	p.same("a tenth", tenth.Ports[0].IDs, ids[:slices.IndexFunc(all.Hashes, func(h uint64) bool { return keys.Unit(h) > 0.1 })])
+
+	// Skipping takes that many rows from the table, whatever their hashes.
+	left := samples[7].Ports[0].IDs
+	isSkipped := func(id uint64) bool { return !slices.Contains(left, id) }
+	p.same("the rows that are not skipped", len(left), len(ids)-skip)
+	p.same("a tenth of those", samples[8].Ports[0].IDs, slices.DeleteFunc(slices.Clone(tenth.Ports[0].IDs), isSkipped))
+	if n := len(samples[8].Hashes); n == 0 || n == len(tenth.Hashes) {
+		p.Errorf("skipping leaves %d of a tenth's %d rows", n, len(tenth.Hashes))
+	}
 
 	heavy := column.Of(column.Int.Type(), column.IntValue(0), column.IntValue(1), column.IntValue(0))
 	decimals := column.Of(column.Type{Kind: column.Decimal, Scale: 1}, column.DecimalValue(20, 1), column.DecimalValue(25, 1), column.Value{}, column.DecimalValue(-990, 1))

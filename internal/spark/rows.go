@@ -33,6 +33,7 @@ const unknown = -1
 type want struct {
 	degree int64
 	bound  int64 // on the rows' hashes, if the degree is unknown
+	floor  int64 // leaves out the rows whose hashes under the inverted salt are below it
 	rows   int64
 	ranks  []int64 // ascending
 
@@ -79,13 +80,13 @@ var errTooManyRows = fault.Errorf(fault.Limit, "a sample cannot have more than %
 // row's identity, whose hash ranks it.
 const rowsStatement = `SELECT /*+ BROADCAST(p) */ r.tag, r.want, r.place, id, hash{data} FROM (
  SELECT *, row_number() OVER (PARTITION BY tag, want ORDER BY hash, id) - 1L AS place FROM (
-  SELECT tag, want, depth, bound, xxhash64(content, copy) AS id, shiftrightunsigned(xxhash64(salt, xxhash64(content, copy)), 11) AS hash{data} FROM (
-   SELECT /*+ BROADCAST(w) */ w.tag, want, depth, bound, salt, content{data}, count(*) AS copies
+  SELECT tag, want, depth, bound, lowest, salt, xxhash64(content, copy) AS id, shiftrightunsigned(xxhash64(salt, xxhash64(content, copy)), 11) AS hash{data} FROM (
+   SELECT /*+ BROADCAST(w) */ w.tag, want, depth, bound, lowest, salt, content{data}, count(*) AS copies
    FROM {stack} s JOIN {wants} w ON {match}
-   WHERE {early} GROUP BY w.tag, want, depth, bound, salt, content{data})
+   WHERE {early} GROUP BY w.tag, want, depth, bound, lowest, salt, content{data})
   LATERAL VIEW explode(sequence(0L, copies - 1, 65536L)) AS block
   LATERAL VIEW explode(sequence(block, least(copies, block + 65536) - 1)) AS copy)
- WHERE hash < bound) r
+ WHERE hash < bound AND shiftrightunsigned(xxhash64(~salt, id), 11) >= lowest) r
 LEFT JOIN {picks} p ON r.tag = p.tag AND r.want = p.want AND r.place = p.place
 WHERE r.place < depth OR p.tag IS NOT NULL`
 
@@ -98,7 +99,7 @@ func (e *Engine) fetchBatch(ctx context.Context, lookups []*lookup) error {
 		return err
 	}
 	var stack sparksql.Stack
-	wants, picks := newKeySheet(&stack, lookups, "depth", "bound", "salt", "unbounded"), newSheet("tag", "want", "place")
+	wants, picks := newKeySheet(&stack, lookups, "depth", "bound", "lowest", "salt", "unbounded"), newSheet("tag", "want", "place")
 	var tried int64
 	for tag, l := range lookups {
 		l.slots = stack.Carry(l.rows, l.columns)
@@ -108,7 +109,7 @@ func (e *Engine) fetchBatch(ctx context.Context, lookups []*lookup) error {
 		}
 		for i, w := range l.wants {
 			if bound := w.limit(); bound > 0 {
-				wants.add(tag, i, w.rows, bound, int64(l.salt), column.BoolValue(!ok).Int)
+				wants.add(tag, i, w.rows, bound, w.floor, int64(l.salt), column.BoolValue(!ok).Int)
 			}
 			for _, rank := range w.ranks {
 				picks.add(int64(tag), int64(i), rank)
