@@ -221,6 +221,15 @@ func TestLongBadInput(t *testing.T) {
 	}
 }
 
+func TestLongWrongTokenIsRefused(t *testing.T) {
+	address, _ := testenv.SparkCluster(t)
+	parsed, err := connect.ParseAddress(address + "/;token=wrong")
+	check(t, err)
+	if _, err := connect.Open(t.Context(), parsed, nil); err == nil || !strings.Contains(err.Error(), "refused access") {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestLongCancellingFreesTheCluster(t *testing.T) {
 	address, _ := testenv.SparkCluster(t)
 	parsed, err := connect.ParseAddress(address)
