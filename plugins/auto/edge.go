@@ -68,7 +68,7 @@ func (e *edge) peak() float64 {
 		return min(1, m.most)
 	case e.equal == expr.MayEq:
 		// A NULL that may equal everything leaves NOT IN with no row.
-		if chance, certain := m.some(noKey, 1); certain {
+		if chance, certain := m.some(noKey, nil); certain {
 			return 1 - chance
 		}
 	}

@@ -1,6 +1,8 @@
 package auto
 
 import (
+	"math"
+
 	"github.com/cardctl/cardctl/framework/expr"
 	"github.com/cardctl/cardctl/framework/query"
 )
@@ -98,18 +100,18 @@ func (e *edge) tilt(p *prior, typical float64, counts bool) float64 {
 }
 
 // matched returns the chance that a row with that key has a match.
-func (e *edge) matched(key int32, tilt float64) (chance float64, certain bool) {
+func (e *edge) matched(key int32, model *presence) (chance float64, certain bool) {
 	m := e.message
 	switch {
 	case key == noKey && e.equal == expr.Eq:
 		return 0, true
 	case e.equal != expr.MayEq:
-		return m.some(key, tilt)
+		return m.some(key, model)
 	case key == noKey: // it may equal any row
 		return min(1, m.most), m.most == 0 || m.uniform || m.anySure()
 	}
-	same, sameCertain := m.some(key, tilt)
-	null, nullCertain := m.some(noKey, 1)
+	same, sameCertain := m.some(key, model)
+	null, nullCertain := m.some(noKey, nil)
 	return 1 - (1-same)*(1-null), sameCertain && (nullCertain || same == 1) || nullCertain && null == 1
 }
 
@@ -125,14 +127,15 @@ func (m *message) anySure() bool {
 // test sets each key's factor from the chance that it has a match. For a Left
 // join it adds to what count has set.
 func (e *edge) test() doubt {
-	m, tilt := e.message, 1.0
-	if !m.uniform && !m.complete && e.equal != expr.Same { // a port's own groups have nothing to tilt toward
-		tilt = e.tilt(m.passPrior(), 1, false)
+	m := e.message
+	var model *presence
+	if !m.uniform && !m.complete && e.equal != expr.Same && m.passPrior().overall > 0 { // a port's own groups have nothing to tilt toward
+		model = m.presenceOfAll().refit(e.tilt(m.passPrior(), 1, false), m.outcomesOf(e.touched))
 	}
 	var kept, matching, noise, guessed float64
 	for _, key := range e.touched {
 		s := &e.slots[key]
-		chance, certain := e.matched(key, tilt)
+		chance, certain := e.matched(key, model)
 		sure := boolShare(certain)
 		switch e.join {
 		case query.Semi:
@@ -148,8 +151,8 @@ func (e *edge) test() doubt {
 		if noise += s.mass * s.mass * chance * (1 - chance); chance < 1 && !certain {
 			if e.join == query.Semi {
 				guessed += s.mass * chance
-			} else {
-				guessed += s.mass * chance * (1 - chance)
+			} else { // the error is in the exponent of the chance that there is none
+				guessed -= s.mass * (1 - chance) * math.Log1p(-chance)
 			}
 		}
 	}

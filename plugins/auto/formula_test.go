@@ -50,7 +50,7 @@ func TestPresencePredictsTheKeysThatWereMissed(t *testing.T) {
 					silent, hidden = silent+1, hidden+float64(min(1, all))
 				}
 			}
-			misses = append(misses, fitPresence(c, [buckets]float64{mu}, byCell, mostLogK).of(0, 1)-hidden/silent)
+			misses = append(misses, fitPresence(c, [buckets]float64{mu}, byCell, mostLogK).of(0)-hidden/silent)
 		}
 		stattest.Mean(t, "the share of silent keys with a passing row", misses, 0, 4)
 	}

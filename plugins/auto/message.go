@@ -220,8 +220,8 @@ func (m *message) known(key int32, c *class) (rows float64, ok bool) {
 }
 
 // some returns the chance that any row of a key gives something, and whether
-// that is certain. The tilt scales the pass rate of the rows that were not sampled.
-func (m *message) some(key int32, tilt float64) (chance float64, certain bool) {
+// that is certain. The rows that were not sampled follow the model, or if it is nil that of all keys.
+func (m *message) some(key int32, model *presence) (chance float64, certain bool) {
 	t := &m.tallies[key]
 	if t.sure > 0 {
 		return 1, true
@@ -237,10 +237,34 @@ func (m *message) some(key int32, tilt float64) (chance float64, certain bool) {
 	case m.passPrior().overall == 0:
 		return 0, false
 	}
-	if m.presence == nil {
-		m.presence = fitPresence(m.census, m.passes.byBucket, m.outcomes(), mostLogK)
+	if model == nil {
+		model = m.presenceOfAll()
 	}
-	return m.presence.of(key, tilt), false
+	return model.of(key), false
+}
+
+func (m *message) presenceOfAll() *presence {
+	if m.presence == nil {
+		m.presence = fitPresence(m.census, m.passPrior().byBucket, m.outcomes(), mostLogK)
+	}
+	return m.presence
+}
+
+// outcomesOf is outcomes with all other keys left out.
+func (m *message) outcomesOf(keys []int32) []outcomes {
+	byCell := make([]outcomes, len(m.census.cells))
+	for i, c := range m.census.cells {
+		byCell[i].excluded = c.keys
+	}
+	for _, key := range keys {
+		if t := &m.tallies[key]; key != noKey && !t.excluded {
+			o := &byCell[m.census.class(key).cell]
+			if o.excluded--; t.hits > 0 {
+				o.add(int64(t.hits))
+			}
+		}
+	}
+	return byCell
 }
 
 func (m *message) outcomes() []outcomes {

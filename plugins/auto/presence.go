@@ -71,10 +71,10 @@ type presence struct {
 	census *census
 	mean   [buckets]float64
 	k      float64
-	known  []struct{ tilt, chance float64 } // by class: the last that was asked
+	known  []float64 // by class: the chance, or 0 until it is asked for
 }
 
-// outcomes counts a cell's keys that are ruled out, that have one passing
+// outcomes counts a cell's keys that are ruled out or left out, that have one passing
 // sampled row, and that have more.
 type outcomes struct{ excluded, one, more float64 }
 
@@ -98,14 +98,37 @@ const leastLogK, mostLogK = -6, 8
 // ruled by the keys with many. It takes the likelihood-weighted mean of log k,
 // up to the given top.
 func fitPresence(c *census, mean [buckets]float64, byCell []outcomes, topLogK int) *presence {
-	p := &presence{census: c, mean: mean}
-	p.known = make([]struct{ tilt, chance float64 }, len(c.classes))
+	p := newPresence(c, mean, 1)
+	p.fit(byCell, topLogK, func(float64) float64 { return 0 })
+	return p
+}
+
+// refitSpread is how far log₂ k of some keys is expected to be from that of all.
+const refitSpread = 2
+
+// refit returns the model of some of the keys, whose rows pass tilt times as often as
+// others. What chose them may also have made them more alike.
+func (p *presence) refit(tilt float64, byCell []outcomes) *presence {
+	some := newPresence(p.census, p.mean, tilt)
+	some.fit(byCell, mostLogK, func(logK float64) float64 {
+		apart := (logK - math.Log2(p.k)) / refitSpread
+		return -apart * apart / 2
+	})
+	return some
+}
+
+func newPresence(c *census, mean [buckets]float64, tilt float64) *presence {
+	p := &presence{census: c, known: make([]float64, len(c.classes))}
 	for b, mu := range mean {
-		p.mean[b] = min(max(mu, 1e-12), 1-1e-6)
+		p.mean[b] = min(max(1-math.Pow(1-min(1, mu), tilt), 1e-12), 1-1e-6)
 	}
+	return p
+}
+
+func (p *presence) fit(byCell []outcomes, topLogK int, logPrior func(logK float64) float64) {
 	likelihoods := make([]float64, topLogK-leastLogK+1)
 	for i := range likelihoods {
-		likelihoods[i] = p.logLikelihood(math.Ldexp(1, leastLogK+i), byCell)
+		likelihoods[i] = p.logLikelihood(math.Ldexp(1, leastLogK+i), byCell) + logPrior(float64(leastLogK+i))
 	}
 	best := slices.Max(likelihoods)
 	var weights, logK float64
@@ -114,7 +137,6 @@ func fitPresence(c *census, mean [buckets]float64, byCell []outcomes, topLogK in
 		weights, logK = weights+w, logK+w*float64(leastLogK+i)
 	}
 	p.k = math.Exp2(logK / weights)
-	return p
 }
 
 func (p *presence) logLikelihood(k float64, byCell []outcomes) float64 {
@@ -160,16 +182,13 @@ func nonePass(mu, k, from, to float64) float64 {
 	return ratio * math.Exp(rise(b+from, mu*k)-rise(b+to, mu*k))
 }
 
-// of returns the chance for a key with no passing sampled row, if the rows that
-// were not sampled pass that many times as often as their bucket's.
-func (p *presence) of(key int32, tilt float64) float64 {
+// of returns the chance for a key with no passing sampled row.
+func (p *presence) of(key int32) float64 {
 	id := p.census.classOf[key]
-	known := &p.known[id]
-	if known.tilt != tilt {
-		c := p.census.classes[id]
-		known.tilt, known.chance = tilt, 1-math.Pow(min(1, nonePass(p.mean[c.bucket], p.k, c.seen, c.degree)), tilt)
+	if c := &p.census.classes[id]; p.known[id] == 0 {
+		p.known[id] = 1 - min(1, nonePass(p.mean[c.bucket], p.k, c.seen, c.degree))
 	}
-	return known.chance
+	return p.known[id]
 }
 
 // coin returns a number in [0, 1) that is fixed by its arguments. It turns a

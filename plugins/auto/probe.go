@@ -126,7 +126,7 @@ func (w *walks) match(n *node, conds []*expr.Expr) (matches, error) {
 	}
 	e := &edge{message: w.summarize(n, &n.passed, n.link.down), equal: n.link.equal}
 	for i, key := range enc.IDs[1] {
-		found.some[i], _ = e.matched(key, 1)
+		found.some[i], _ = e.matched(key, nil)
 		found.rows[i] = found.some[i] * max(1, float64(n.link.down.degree[key])*max(e.message.countPrior().overall, boolShare(e.message.uniform)))
 	}
 	return found, nil
@@ -210,7 +210,7 @@ func (w *walks) matchPairs(n *node, conds []*expr.Expr, entryKeys, walkKeys []in
 	model := fitPresence(census, means, byCell, top)
 	for i, x := range hits {
 		if found.some[i] = 1; x+selfHits[i] == 0 {
-			found.some[i] = model.of(int32(i), 1)
+			found.some[i] = model.of(int32(i))
 		}
 		found.rows[i] = float64(x+selfHits[i]) + float64(max(0, degrees[i]-seen[i]))*(float64(x)+keyShrinkage*means[bucket[i]])/float64(seen[i]+keyShrinkage)
 	}
