@@ -82,11 +82,13 @@ func gammaQuantile(mean, variance, p float64) float64 {
 
 // Share returns a range for how many of total rows have a property, when hits
 // of n rows drawn without replacement have it. It is the Clopper-Pearson
-// interval, narrowed by the share of the rows that was seen.
+// interval, narrowed by the share of the rows that was seen. Hits are kept within
+// 0 to n.
 func Share(hits, n, total, confidence float64) *framework.Interval {
-	if n == 0 {
+	if n <= 0 {
 		return &framework.Interval{High: total}
 	}
+	hits = max(0, min(n, hits))
 	tail, rate := (1-confidence)/2, hits/n
 	low, high := 0.0, 1.0
 	if hits > 0 {

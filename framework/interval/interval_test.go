@@ -78,6 +78,11 @@ func TestShareCoversAndClosesOnAWholeTable(t *testing.T) {
 	if got := interval.Share(7, total, total, 0.95); math.Abs(got.Low-7)+math.Abs(got.High-7) > 1e-9 {
 		t.Errorf("7 hits in the whole table: %+v", *got)
 	}
+	for hits, nearest := range map[float64]float64{-5: 0, 15: 10} {
+		if got := interval.Share(hits, 10, total, 0.95); *got != *interval.Share(nearest, 10, total, 0.95) {
+			t.Errorf("%v hits in 10: %+v", hits, *got)
+		}
+	}
 	// With no hit in n draws, the upper limit solves (1-p)^n = 0.025.
 	if got, want := interval.Share(0, 10, 1e12, 0.95).High/1e12, 1-math.Pow(0.025, 0.1); math.Abs(got-want) > 1e-6 {
 		t.Errorf("no hit in 10: a share of at most %v, want %v", got, want)

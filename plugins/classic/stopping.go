@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/cardctl/cardctl/framework"
+	"github.com/cardctl/cardctl/framework/codec"
 	"github.com/cardctl/cardctl/framework/interval"
 )
 
@@ -101,6 +102,9 @@ func (m *model) drawPartitions(ctx context.Context, req framework.Request, p *pa
 	sizes, err := join.Fanout(ctx, p.root)
 	if err != nil {
 		return framework.Result{}, err
+	}
+	if p.largest == 1 && len(sizes) > 0 && slices.Max(sizes) > 1 { // the rows belie their stored degrees
+		return framework.Result{}, codec.ErrDamaged
 	}
 	until := m.sequentialRule(req.Confidence)
 	if how == adaptive {
