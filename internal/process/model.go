@@ -192,8 +192,8 @@ func (m *model) Close() error {
 // planner adds EstimateSubplans to a model.
 type planner struct{ m *model }
 
-// subplansPerTrip bounds the sets of one round trip, so that its deadline suits a
-// query of any width. They share work, so they are more than a batch of queries.
+// subplansPerTrip bounds the sets of one round trip. They share work, so they are more
+// than a batch of queries, and get the time of as many batches as they would fill.
 const subplansPerTrip = 1024
 
 func (p planner) EstimateSubplans(ctx context.Context, req framework.Request, sets []query.Set) ([]framework.Outcome, error) {
@@ -203,8 +203,9 @@ func (p planner) EstimateSubplans(ctx context.Context, req framework.Request, se
 	all := make([]framework.Outcome, 0, len(sets))
 	for some := range slices.Chunk(sets, subplansPerTrip) {
 		var outcomes []framework.Outcome
+		limit := m.plugin.config.EstimateTimeout * time.Duration((len(some)+batchSize-1)/batchSize)
 		err := m.plugin.twice(ctx, func() error {
-			_, err := m.use(ctx, m.plugin.config.EstimateTimeout, func(ctx context.Context, remote *rpc.Model) (err error) {
+			_, err := m.use(ctx, limit, func(ctx context.Context, remote *rpc.Model) (err error) {
 				outcomes, err = remote.EstimateSubplans(ctx, req, some)
 				return err
 			})

@@ -237,6 +237,9 @@ func (b *block) rows(t *tree, exists, walk bool) (flow, *walks, error) {
 	root := t.nodes[0]
 	if walk = walk || t.needsWalks(); !walk {
 		f, err := b.subtree(root, root.children, exists)
+		if b.shares() {
+			return *f.listIn(&b.results), nil, err
+		}
 		return *b.list(&f), nil, err
 	}
 	b = b.alone() // walks need every node's own flow

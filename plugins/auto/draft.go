@@ -22,9 +22,11 @@ func (d *draft) len() int {
 }
 
 // list returns a draft's flow, with its entries.
-func (e *evaluator) list(d *draft) *flow {
-	if n := d.len(); n < len(d.entries) {
-		entries, i := e.entries.take(n), 0
+func (s *scratch) list(d *draft) *flow { return d.listIn(&s.entries) }
+
+func (d *draft) listIn(memory *arena[entry]) *flow {
+	if d.marked != nil && (len(d.owed) > 0 || d.len() < len(d.entries)) {
+		entries, i := memory.take(d.len()), 0
 		for at, word := range d.marked {
 			for ; word != 0; word &= word - 1 {
 				row := int32(at<<6 + bits.TrailingZeros64(word))
@@ -32,10 +34,10 @@ func (e *evaluator) list(d *draft) *flow {
 				i++
 			}
 		}
+		for _, e := range d.owed {
+			e.multiply(entries)
+		}
 		d.entries = entries
-	}
-	for _, edge := range d.owed {
-		d.entries = e.multiply(d.entries, edge)
 	}
 	d.marked, d.owed = nil, nil
 	return &d.flow

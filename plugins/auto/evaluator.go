@@ -22,6 +22,7 @@ type evaluator struct {
 // spend much of its time allocating.
 type scratch struct {
 	entries arena[entry]
+	results arena[entry] // those that no other sub-plan will need
 	tallies arena[tally]
 	slots   arena[slot]
 	keys    arena[int32]
@@ -41,6 +42,7 @@ func (e *evaluator) release() {
 
 func (s *scratch) reset() {
 	s.entries.reset()
+	s.results.reset()
 	s.tallies.reset()
 	s.slots.reset()
 	s.keys.reset()

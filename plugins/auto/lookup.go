@@ -36,11 +36,10 @@ func (b *block) lookUp(f *draft, e *edge) bool {
 	if !f.doubt.inexact && !m.doubt.inexact {
 		kept.rows -= float64(f.len() - left)
 	}
-	if e.multiplies() {
+	if e.multiplies() && f.marked != nil {
 		kept.owed = append(slices.Clip(f.owed), e)
-	}
-	if kept.marked == nil {
-		b.list(&kept)
+	} else if e.multiplies() {
+		e.multiply(kept.entries)
 	}
 	*f = kept
 	f.doubt.add(m.doubt)
@@ -74,11 +73,17 @@ func (b *block) siftRows(f *draft, e *edge) column.Bitmap {
 	return matched
 }
 
-// siftEntries returns the entries that pass a settled edge. Whether one does is hard to
-// predict, and a place to write to that depends on it stalls the loads that follow. So 64
-// entries are tested before any is written.
+// changesNothing reports whether every row has a partner that passes, and gives one row.
+func (e *edge) changesNothing() bool {
+	m := e.message
+	return m.uniform && !e.dropsMatches() && !e.multiplies() && e.own.totals != nil && m.port.totals != nil && e.own.totals.dangling[m.port.index] == 0
+}
+
+// siftEntries returns the entries that pass a settled edge, as a copy if it multiplies.
+// Whether one does is hard to predict, and a place to write to that depends on it stalls the
+// loads that follow. So 64 entries are tested before any is written.
 func (b *block) siftEntries(entries []entry, e *edge) []entry {
-	if m := e.message; m.uniform && !e.dropsMatches() && e.own.totals != nil && m.port.totals != nil && e.own.totals.dangling[m.port.index] == 0 {
+	if e.changesNothing() {
 		return entries
 	}
 	kept, n, giving, ids := b.entries.take(len(entries)), 0, b.giving(e.message), e.own.ids
@@ -99,20 +104,22 @@ func (b *block) siftEntries(entries []entry, e *edge) []entry {
 	return b.entries.keep(kept, n)
 }
 
-// multiply returns the entries, each times what its key's rows give in a settled edge.
-func (s *scratch) multiply(entries []entry, e *edge) []entry {
-	m, ids, product := e.message, e.own.ids, s.entries.take(len(entries))
+// multiply scales each entry by what its key's rows give in a settled edge.
+func (e *edge) multiply(entries []entry) {
+	ids, degree, tallies := e.own.ids, e.message.port.degree, e.message.tallies
+	if e.message.uniform {
+		for i := range entries {
+			en := &entries[i]
+			rows := float64(degree[ids[en.row]])
+			en.y, en.sure = en.y*rows, en.sure*rows
+		}
+		return
+	}
 	for i := range entries {
 		en := &entries[i]
-		var rows, sure float64
-		if key := ids[en.row]; m.uniform {
-			rows, sure = float64(m.port.degree[key]), float64(m.port.degree[key])
-		} else {
-			rows, sure = m.tallies[key].sum, m.tallies[key].sure
-		}
-		product[i] = entry{at: en.at, row: en.row, y: en.y * rows, sure: en.sure * sure}
+		t := &tallies[ids[en.row]]
+		en.y, en.sure = en.y*t.sum, en.sure*t.sure
 	}
-	return product
 }
 
 func oneIf(b bool) int {

@@ -35,6 +35,7 @@ func (e *evaluator) share(sub *query.Query, set query.Set) {
 			flows: map[string]draft{}, messages: map[string]*message{},
 		}
 	}
+	e.results.reset()
 	e.shared.current, e.shared.original = sub, slices.AppendSeq(e.shared.original[:0], set.All)
 }
 
