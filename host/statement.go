@@ -55,9 +55,23 @@ func (s *Statement) Query() *query.Query { return s.bound.Query }
 // what estimators get, and what the sets of sub-joins refer to.
 func (s *Statement) Input() *query.Query { return s.bound.Input }
 
-// Uncut returns the statement whose answer is the rows of [Statement.Input].
+// Uncut returns the statement whose answer is the rows before the top aggregate and
+// LIMIT. That is [Statement.Ungrouped] if groups are returned, and else the rows of
+// [Statement.Input].
 func (s *Statement) Uncut() *Statement {
+	if rows := s.Ungrouped(); rows != nil && s.bound.ReturnsRows() {
+		return rows
+	}
 	return &Statement{bound: sql.NewStatement(s.Input()), unknown: s.unknown}
+}
+
+// Ungrouped returns the statement whose answer is the rows that enter the GROUP BY or
+// DISTINCT at the top of [Statement.Input], or nil if there is none.
+func (s *Statement) Ungrouped() *Statement {
+	if rows := s.bound.Ungrouped(); rows != nil {
+		return &Statement{bound: rows, unknown: s.unknown}
+	}
+	return nil
 }
 
 // Warnings says what the binding ignored or assumed.

@@ -129,13 +129,17 @@ func (a *app) reportAbove(ctx context.Context, model *host.Model, lines []answer
 		if l.Failed() {
 			continue
 		}
-		rows, where := l.Input.Rows, ""
-		if rows <= most {
-			var err error
-			if rows, err = answer.GroupedRows(ctx, model, l.Statement); err != nil {
+		rows, where := l.Rows, ""
+		if l.Input != nil {
+			rows = l.Input.Rows
+		}
+		// The input of COUNT(DISTINCT x) is the values, but the work is in the rows.
+		if below := l.Statement.Ungrouped(); below != nil {
+			if grouped, err := model.Estimate(ctx, below, host.EstimateOptions{}); err != nil {
 				a.warn("%s: --fail-above judges only its groups, and not the rows in them: %v", l.Name, err)
+			} else if grouped.Rows >= rows {
+				rows, where = grouped.Rows, " before grouping"
 			}
-			where = " before grouping"
 		}
 		if rows > most {
 			a.note("cardctl: %s: an estimate of %s%s is above --fail-above %s", l.Name, ui.Plural(ui.Rows(rows), "row"), where, ui.Rows(most))

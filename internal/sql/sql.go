@@ -112,6 +112,30 @@ func NewStatement(q *query.Query) *Statement {
 
 func isOneRow(q *query.Query) bool { return q.Distinct && len(q.Select) == 0 }
 
+// Ungrouped returns the rows that enter the GROUP BY or DISTINCT at the top of Input,
+// or nil if there is none.
+func (s *Statement) Ungrouped() *Statement {
+	for q := s.Input; ; q = q.From[0].Union[0] {
+		if q.Distinct {
+			return NewStatement(rewrite.Count(&query.Query{From: q.From, Where: q.Where}))
+		}
+		if len(q.From) == 0 || len(q.From[0].Union) != 1 || slices.ContainsFunc(q.From[1:], isJoined) {
+			return nil
+		}
+	}
+}
+
+// isJoined reports whether a relation is more than a subquery of a condition, as HAVING may have.
+func isJoined(r query.Relation) bool {
+	return r.Join == query.Full || (r.Join == query.Inner || r.Join == query.Left) && (len(r.Union) != 1 || !isOneRow(r.Union[0]))
+}
+
+// ReturnsRows reports whether the statement returns the rows of Input, or some of them,
+// and not one aggregate of them all.
+func (s *Statement) ReturnsRows() bool {
+	return len(s.Outputs) > 0 && !slices.ContainsFunc(s.above, isOneRow)
+}
+
 // Finish turns the rows of Input into the answer. It never decreases as its
 // argument grows, so it also maps the ends of an interval.
 func (s *Statement) Finish(inputRows float64) float64 {

@@ -11,7 +11,6 @@ import (
 
 	"github.com/cardctl/cardctl/framework"
 	"github.com/cardctl/cardctl/framework/fault"
-	"github.com/cardctl/cardctl/framework/query"
 	"github.com/cardctl/cardctl/host"
 	"github.com/cardctl/cardctl/internal/workload"
 )
@@ -79,7 +78,7 @@ type Estimate struct {
 	Method     string    `json:"method"`
 	Micros     int64     `json:"micros"`
 	Warnings   []string  `json:"warnings"`
-	Input      Size      `json:"input_rows"`
+	Input      *Size     `json:"input_rows,omitempty"` // nil if the estimator counts only groups
 	Bytes      *float64  `json:"result_bytes,omitempty"`
 	Counts     []Tally   `json:"counts,omitempty"`
 	Explain    []Detail  `json:"explain,omitempty"`
@@ -160,7 +159,7 @@ func complete(ctx context.Context, m *host.Model, s *host.Statement, o host.Outc
 		return nil, o.Err
 	}
 	e = &Estimate{
-		Size: sizeOf(o.Result), Input: sizeOf(o.Input),
+		Size: sizeOf(o.Result), Input: new(sizeOf(o.Input)),
 		Estimator: m.Name(), Method: o.Method, Warnings: append([]string{}, o.Warnings...),
 	}
 	if o.Interval != nil {
@@ -168,6 +167,12 @@ func complete(ctx context.Context, m *host.Model, s *host.Statement, o host.Outc
 	}
 	for _, d := range o.Details {
 		e.Explain = append(e.Explain, Detail(d))
+	}
+	if rows := s.Uncut(); rows.Input() != s.Input() {
+		input, err := m.Estimate(ctx, rows, host.EstimateOptions{Confidence: opts.Confidence})
+		if e.Input = figureOf(input.Result, err).Size; err == nil {
+			e.Warnings = append(e.Warnings, slices.DeleteFunc(input.Warnings, func(w string) bool { return slices.Contains(e.Warnings, w) })...)
+		}
 	}
 	if width, ok := m.RowBytes(s); ok {
 		e.Bytes = new(min(math.Round(width*e.Rows), math.MaxFloat64))
@@ -180,25 +185,6 @@ func complete(ctx context.Context, m *host.Model, s *host.Statement, o host.Outc
 		e.Subplans, err = subplans(ctx, m, s, opts)
 	}
 	return e, err
-}
-
-// GroupedRows estimates the rows that enter a statement's top GROUP BY or DISTINCT.
-// It returns 0 if there is none.
-func GroupedRows(ctx context.Context, m *host.Model, s *host.Statement) (float64, error) {
-	q, grouped := s.Input(), s.Input().Distinct
-	for len(q.From) == 1 && len(q.From[0].Union) == 1 { // as under HAVING
-		q = q.From[0].Union[0]
-		grouped = grouped || q.Distinct
-	}
-	if !grouped {
-		return 0, nil
-	}
-	rows, err := m.PrepareQuery(&query.Query{From: q.From, Where: q.Where})
-	if err != nil {
-		return 0, err
-	}
-	got, err := m.Estimate(ctx, rows, host.EstimateOptions{})
-	return got.Rows, err
 }
 
 func subplans(ctx context.Context, m *host.Model, s *host.Statement, opts Options) ([]Subplan, error) {

@@ -37,16 +37,16 @@ func (s Size) sentence(style ui.Style, confidence float64) string {
 
 // cut reports whether a LIMIT or an aggregate lies between the input and the answer.
 func (l Line) cut() bool {
-	return l.Statement.Input() != l.Statement.Query() && (l.Input.Rows != l.Rows || l.Input.Exact != l.Exact)
+	return l.Input != nil && l.Statement.Uncut().Input() != l.Statement.Query() && (l.Input.Rows != l.Rows || l.Input.Exact != l.Exact)
 }
 
 // Sentence returns an estimate as one line for people. For a query that is sure
 // to return few rows, it leads with those that go into them.
 func (l Line) Sentence(style ui.Style) string {
 	switch {
-	case !l.cut():
+	case !l.cut() || l.Statement.Input() == l.Statement.Query(): // groups speak for themselves
 		return l.sentence(style, l.Confidence)
-	case l.Exact:
+	case l.Exact && l.Statement.Uncut().Input() == l.Statement.Input():
 		return l.Input.sentence(style, l.Confidence) + " in; " + ui.Plural(ui.Rows(l.Rows), "row") + " out"
 	default:
 		return l.sentence(style, l.Confidence) + ", of " + l.Input.sentence(ui.Style{}, l.Confidence)

@@ -89,7 +89,10 @@ func (f *Feedback) answerOf(arm int) score.Answer {
 	}
 	size := r.Rows
 	if f.Input != nil {
-		size = r.Input
+		if r.Input == nil {
+			return score.Answer{Err: fault.Errorf(fault.Unsupported, "it gave no input_rows")}
+		}
+		size = *r.Input
 	}
 	a := score.Answer{Rows: size.Rows, Latency: time.Duration(r.Micros) * time.Microsecond}
 	if size.Low != nil && size.High != nil && r.Confidence == host.DefaultConfidence {

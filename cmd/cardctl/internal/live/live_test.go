@@ -37,7 +37,7 @@ func TestASplitKeepsItsSharesAndItsKeys(t *testing.T) {
 func TestTheLongestResultFitsASlot(t *testing.T) {
 	long := 1.2345678901234567e-6 // which JSON writes out in full
 	size := answer.Size{Rows: long, Low: &long, High: &long}
-	if record, _ := json.Marshal(Result{Rows: size, Input: size, Confidence: long, Micros: math.MaxInt64}); len(record) > journal.SlotSize {
+	if record, _ := json.Marshal(Result{Rows: size, Input: &size, Confidence: long, Micros: math.MaxInt64}); len(record) > journal.SlotSize {
 		t.Errorf("it has %d bytes", len(record))
 	}
 }

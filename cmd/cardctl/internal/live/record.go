@@ -27,11 +27,11 @@ type Answer struct {
 
 // Result is one estimator's estimate, or the code of its refusal.
 type Result struct {
-	Rows       answer.Size `json:"rows,omitzero"`
-	Input      answer.Size `json:"input_rows,omitzero"`
-	Confidence float64     `json:"confidence,omitempty"`
-	Micros     int64       `json:"micros,omitempty"`
-	Code       fault.Code  `json:"code,omitempty"`
+	Rows       answer.Size  `json:"rows,omitzero"`
+	Input      *answer.Size `json:"input_rows,omitempty"`
+	Confidence float64      `json:"confidence,omitempty"`
+	Micros     int64        `json:"micros,omitempty"`
+	Code       fault.Code   `json:"code,omitempty"`
 }
 
 // ResultOf returns what is kept of a line.
@@ -51,7 +51,7 @@ type Lesson struct {
 // Truth is the true count for an answer. It has one of its fields.
 type Truth struct {
 	Rows  *big.Int `json:"rows,omitempty"`
-	Input *big.Int `json:"input_rows,omitempty"` // before a top LIMIT or one-row aggregate
+	Input *big.Int `json:"input_rows,omitempty"` // before the top aggregate and LIMIT
 }
 
 // Check refuses what is not one count.
