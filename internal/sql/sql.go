@@ -60,6 +60,9 @@ type Statement struct {
 	Warnings []string
 
 	above []*query.Query // what was taken off Query, innermost first
+	// written is Query before it was simplified, which keeps the number of groups but
+	// not that of their rows.
+	written *query.Query
 }
 
 // Count is one of several aggregates in a select list.
@@ -81,7 +84,9 @@ func Bind(text string, cat Catalog, opts Options) (*Statement, error) {
 	var s *Statement
 	refusal := try(func() {
 		b.readParams()
-		s = NewStatement(rewrite.Count(b.statement(stmt)))
+		written := b.statement(stmt)
+		s = NewStatement(rewrite.Count(written))
+		s.written = written
 		s.Counts = b.counts(stmt)
 	})
 	if refusal != nil {
@@ -93,7 +98,7 @@ func Bind(text string, cat Catalog, opts Options) (*Statement, error) {
 
 // NewStatement returns the statement whose answer is the rows of q.
 func NewStatement(q *query.Query) *Statement {
-	s := &Statement{Query: q, Input: q}
+	s := &Statement{Query: q, Input: q, written: q}
 	if !q.Window.Plain() {
 		s.Input = rewrite.Count(q)
 	}
@@ -115,8 +120,8 @@ func isOneRow(q *query.Query) bool { return q.Distinct && len(q.Select) == 0 }
 // Ungrouped returns the rows that enter the GROUP BY or DISTINCT at the top of Input,
 // or nil if there is none.
 func (s *Statement) Ungrouped() *Statement {
-	for q := s.Input; ; q = q.From[0].Union[0] {
-		if q.Distinct {
+	for q := s.written; ; q = q.From[0].Union[0] {
+		if q.Distinct && !isOneRow(q) {
 			return NewStatement(rewrite.Count(&query.Query{From: q.From, Where: q.Where}))
 		}
 		if len(q.From) == 0 || len(q.From[0].Union) != 1 || slices.ContainsFunc(q.From[1:], isJoined) {

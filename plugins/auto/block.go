@@ -15,8 +15,6 @@ type block struct {
 	query *query.Query
 	graph query.Graph
 	scope scope
-	// lenders holds, for each relation, those whose filters on a join key it has taken over.
-	lenders []query.Set
 }
 
 // need is what the consumer of a query's result will do with it.

@@ -11,7 +11,6 @@ import (
 // that key, so that the one nearest the root can apply it. It then needs no
 // sampled partner to know that a key fails.
 func (b *block) lendFilters() {
-	b.lenders = make([]query.Set, len(b.scope))
 	own := slices.Clone(b.graph.Filters)
 	for _, class := range b.graph.Classes {
 		for _, from := range class {
@@ -23,7 +22,6 @@ func (b *block) lendFilters() {
 				for _, to := range class {
 					if rel := query.Reads(to).First(); to != from && b.canLend(from, to) {
 						b.graph.Filters[rel] = append(slices.Clip(b.graph.Filters[rel]), cond.Replace(func(*expr.Expr) *expr.Expr { return to }))
-						b.lenders[rel] |= query.SetOf(lender)
 					}
 				}
 			}

@@ -4,14 +4,17 @@ import (
 	"encoding/binary"
 	"slices"
 
+	"github.com/cardctl/cardctl/framework/column"
+	"github.com/cardctl/cardctl/framework/expr"
 	"github.com/cardctl/cardctl/framework/query"
 )
 
 // shared is the work that the sub-plans of one query, and the roots of each, have in
 // common. It lives in the scratch memory.
 type shared struct {
-	current  *query.Query // the sub-plan being answered
-	original []int        // the position of each of its relations in the whole query
+	current  *query.Query   // the sub-plan being answered
+	original []int          // the position of each of its relations in the whole query
+	filters  [][]*expr.Expr // each list that some relation has applied
 	derived  map[derivation]*relation
 	selected map[identity]*selected
 	flows    map[string]draft // of a relation with its first so many children applied
@@ -43,19 +46,26 @@ func (b *block) shares() bool {
 	return b.shared != nil && b.shared.current == b.query && b.graph.Inner.Len() == len(b.scope)
 }
 
-// identity is a relation of the whole query, and the others whose filters it borrows.
-type identity struct {
-	rel     int
-	lenders query.Set
-	filters int // how many it applies itself
-}
+// identity is a relation of the whole query, with the filters that it applies itself.
+// Those on keys are lent and borrowed, so they differ among sub-plans and roots.
+type identity struct{ rel, filters int }
 
 func (b *block) identity(n *node) identity {
-	id := identity{rel: b.shared.original[n.rel], filters: len(n.filters)}
-	for rel := range b.lenders[n.rel].All {
-		id.lenders |= query.SetOf(b.shared.original[rel])
+	if n.identity == nil {
+		known := b.shared.filters
+		at := slices.IndexFunc(known, func(filters []*expr.Expr) bool { return slices.EqualFunc(filters, n.filters, sameFilter) })
+		if at < 0 {
+			at, b.shared.filters = len(known), append(b.shared.filters, n.filters)
+		}
+		n.identity = &identity{b.shared.original[n.rel], at}
 	}
-	return id
+	return *n.identity
+}
+
+// sameFilter is expr.Equal, whatever the position of the one relation that each reads.
+func sameFilter(a, b *expr.Expr) bool {
+	return a.Op == b.Op && a.Type == b.Type && a.Ref.Name == b.Ref.Name &&
+		column.Compare(a.Value, b.Value) == 0 && slices.EqualFunc(a.Args, b.Args, sameFilter)
 }
 
 // alone returns the block without its share in other sub-plans' work.
@@ -146,7 +156,6 @@ func (b *block) signature(name []byte, n *node, children []*node) (_ []byte, ok 
 		return nil, false
 	}
 	id := b.identity(n)
-	name = binary.AppendUvarint(name, uint64(id.lenders))
 	for _, part := range []int{id.rel, id.filters, len(children)} {
 		name = binary.AppendUvarint(name, uint64(part))
 	}

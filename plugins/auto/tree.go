@@ -24,8 +24,9 @@ type node struct {
 	// existential says that only whether its subtree has a row matters.
 	existential bool
 
-	passed flow // its subtree's rows
-	edge   *edge
+	identity *identity // among the sub-plans; nil until it is needed
+	passed   flow      // its subtree's rows
+	edge     *edge
 }
 
 // link is a join on a prepared key.

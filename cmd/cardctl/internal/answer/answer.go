@@ -170,6 +170,9 @@ func complete(ctx context.Context, m *host.Model, s *host.Statement, o host.Outc
 	}
 	if rows := s.Uncut(); rows.Input() != s.Input() {
 		input, err := m.Estimate(ctx, rows, host.EstimateOptions{Confidence: opts.Confidence})
+		if code := fault.CodeOf(err); err != nil && code != fault.Unsupported && code != fault.NoSynopsis {
+			return nil, err
+		}
 		if e.Input = figureOf(input.Result, err).Size; err == nil {
 			e.Warnings = append(e.Warnings, slices.DeleteFunc(input.Warnings, func(w string) bool { return slices.Contains(e.Warnings, w) })...)
 		}
