@@ -1,6 +1,7 @@
 package sqltest
 
 import (
+	"errors"
 	"os"
 	"regexp"
 	"testing"
@@ -74,7 +75,26 @@ func TestStatementsAsToolsWriteThem(t *testing.T) {
 				if least, most := provenBounds(t, answer.Input); float64(input.Int64()) < least || float64(input.Int64()) > most {
 					t.Errorf("the truth is %d, but auto proves %g to %g: %s", input, least, most, s.SQL)
 				}
+				checkSubplans(t, model, bound)
 			}
 		})
+	}
+}
+
+// checkSubplans demands that sub-plans which share their work get the estimates that they would alone.
+func checkSubplans(t *testing.T, model *host.Model, s *host.Statement) {
+	sets, err := s.Input().Subplans(0)
+	ok(t, err)
+	if len(sets) < 2 {
+		return
+	}
+	together, err := model.EstimateSubplans(t.Context(), s, sets, host.EstimateOptions{})
+	ok(t, err)
+	for i, set := range sets {
+		alone, err := model.EstimateSubplans(t.Context(), s, sets[i:i+1], host.EstimateOptions{})
+		ok(t, errors.Join(err, together[i].Err))
+		if got, want := together[i].Result.Rows, alone[0].Result.Rows; got != want {
+			t.Errorf("%s: %g together, and %g alone", s.Input().Subplan(set), got, want)
+		}
 	}
 }
