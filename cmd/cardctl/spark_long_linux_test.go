@@ -163,6 +163,35 @@ func TestLongSparkIsAsAccurate(t *testing.T) {
 	}
 }
 
+func TestLongSparkBuildOfMoreRowsTakesNoMoreStatements(t *testing.T) {
+	// The search for the budget may draw once more: rows, keys and their rows, two
+	// rounds of lookups, and degrees.
+	const oneMoreDraw = 1 + 2 + 2*2 + 1
+	engine, _ := testenv.SparkCluster(t)
+	var counts []int64
+	for _, orders := range []int{10_000, 100_000, 1_000_000} {
+		u := shopperWith(t, orders)
+		var statements atomic.Int64
+		observer := host.Observer{Job: func(_ string, _, total int64) {
+			if total == 0 {
+				statements.Add(1)
+			}
+		}}
+		data, err := openSources(t.Context(), []string{filepath.Join(u.dir, "shop")}, host.SourceOptions{Engine: engine}, observer)
+		fatalIf(t, err)
+		opts := host.BuildOptions{Workload: host.Workload{SQL: []string{"SELECT * FROM orders o, customers c WHERE o.customer_id = c.id AND total < $1"}}}
+		opts.Budget.Bytes = 8 << 10
+		_, err = host.Build(t.Context(), t.TempDir(), host.InProcess{builtins["auto"]()}, data, opts)
+		data.Close()
+		fatalIf(t, err)
+		counts = append(counts, statements.Load())
+		t.Logf("%d statements for %d orders", statements.Load(), orders)
+	}
+	if slices.Min(counts) == 0 || slices.Max(counts) > slices.Min(counts)+oneMoreDraw {
+		t.Errorf("got %v statements", counts)
+	}
+}
+
 // buildWatched builds auto for one join, and calls disturb once, when some tasks of
 // a statement that samples are done and others are not.
 func buildWatched(t *testing.T, engine, dir string, disturb func()) (string, error) {

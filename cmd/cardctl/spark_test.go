@@ -16,16 +16,18 @@ import (
 )
 
 // shopper is a user with a folder "shop" of two small tables.
-func shopper(t *testing.T) user {
+func shopper(t *testing.T) user { return shopperWith(t, 4000) }
+
+func shopperWith(t *testing.T, rows int) user {
 	u := user{TB: t, dir: t.TempDir()}
-	customers, orders := "id,city\n", "id,customer_id,total\n"
-	for i := range 4000 {
-		if orders += fmt.Sprintf("%d,%d,%d.50\n", i, i*i%997%(1+i%900), i%90); i < 1000 {
-			customers += fmt.Sprintf("%d,city %d\n", i, i*i%211)
+	customers, orders := []byte("id,city\n"), []byte("id,customer_id,total\n")
+	for i := range rows {
+		if orders = fmt.Appendf(orders, "%d,%d,%d.50\n", i, i*i%997%(1+i%900), i%90); i < rows/4 {
+			customers = fmt.Appendf(customers, "%d,city %d\n", i, i*i%211)
 		}
 	}
-	u.save("shop/customers.csv", customers)
-	u.save("shop/orders.csv", orders)
+	u.save("shop/customers.csv", string(customers))
+	u.save("shop/orders.csv", string(orders))
 	return u
 }
 
