@@ -53,10 +53,9 @@ func (r *rig) estimates() (rows []row, err error) {
 			if err != nil {
 				return err
 			}
-			plugin, inProcess, explain, idle := t[0], t[1], t[2], t[3]
+			plugin, inProcess, explain := t[0], t[1], t[2]
 			rows = append(rows,
 				row{set + ": a join through the plugin, mean", "`EXPLAIN`", plugin.mean(), explain.mean(), 1},
-				row{set + ": `" + idleQuery + "` through the plugin, mean", "`EXPLAIN` of a join", idle.mean(), explain.mean(), 0},
 				row{set + ": a join in process, mean", "`EXPLAIN`", inProcess.mean(), explain.mean(), 0},
 				row{set + ": in process, p99", "`EXPLAIN`, p99", inProcess.quantile(0.99), explain.quantile(0.99), 1})
 			return nil
@@ -67,9 +66,6 @@ func (r *rig) estimates() (rows []row, err error) {
 	}
 	return rows, nil
 }
-
-// idleQuery shows what a round trip costs.
-const idleQuery = "SELECT 1"
 
 func (r *rig) raceEstimates(set string, m models) ([]times, error) {
 	statements, err := r.joins(set)
@@ -84,7 +80,7 @@ func (r *rig) raceEstimates(set string, m models) ([]times, error) {
 	if err := load(r.ctx, server, r.data(set)); err != nil {
 		return nil, err
 	}
-	sides := make([][]job, 4)
+	sides := make([][]job, 3)
 	for _, s := range statements {
 		for i, model := range []*host.Model{m.plugin, m.inProcess} {
 			sides[i] = append(sides[i], func() error {
@@ -93,10 +89,6 @@ func (r *rig) raceEstimates(set string, m models) ([]times, error) {
 			})
 		}
 		sides[2] = append(sides[2], func() error { return s.Locate(server.Exec(r.ctx, "EXPLAIN "+s.SQL)) })
-		sides[3] = append(sides[3], func() error {
-			_, err := m.plugin.EstimateSQL(r.ctx, idleQuery, host.EstimateOptions{})
-			return err
-		})
 	}
 	return raceWarm(3*r.rounds, sides...)
 }

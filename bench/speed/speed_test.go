@@ -19,7 +19,7 @@ func TestEstimatesAreRaced(t *testing.T) {
 	if err := r.report(&out, []string{"estimate", "subplans"}); err != nil {
 		t.Fatal(err)
 	}
-	if strings.Count(out.String(), "| flights: ") != 6 || strings.Contains(out.String(), "NaN") {
+	if strings.Count(out.String(), "| flights: ") != 5 || strings.Contains(out.String(), "NaN") {
 		t.Errorf("it printed\n%s", &out)
 	}
 }
