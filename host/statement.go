@@ -59,8 +59,10 @@ func (s *Statement) Input() *query.Query { return s.bound.Input }
 // LIMIT. That is [Statement.Ungrouped] if groups are returned, and else the rows of
 // [Statement.Input].
 func (s *Statement) Uncut() *Statement {
-	if rows := s.Ungrouped(); rows != nil && s.bound.ReturnsRows() {
-		return rows
+	if s.bound.ReturnsRows() {
+		if rows := s.Ungrouped(); rows != nil {
+			return rows
+		}
 	}
 	return &Statement{bound: sql.NewStatement(s.Input()), unknown: s.unknown}
 }

@@ -228,18 +228,7 @@ func TestSharedSubplansEqualSeparateOnes(t *testing.T) {
 	queries := append(workload(), fiveTables)
 	m := load(t, db.Build(t, auto.New(), plugintest.Config{Budget: "15%", Workload: queries}).Parts)
 	for _, sql := range queries {
-		q := db.Bind(t, sql)
-		sets, _ := q.Subplans(0)
-		outcomes, err := m.EstimateSubplans(t.Context(), framework.Request{Query: q, Confidence: 0.95}, sets)
-		if err != nil {
-			t.Fatal(err)
-		}
-		for i, set := range sets {
-			want, err := m.Estimate(t.Context(), framework.Request{Query: q.Subplan(set), Confidence: 0.95})
-			if got := outcomes[i]; err != nil || got.Err != nil || got.Result.Rows != want.Rows || *got.Result.Interval != *want.Interval {
-				t.Errorf("%s: together %+v, alone %+v, %v", q.Subplan(set), got, want, err)
-			}
-		}
+		checkedSubplans(t, m, db.Bind(t, sql))
 	}
 }
 

@@ -4,7 +4,6 @@ import (
 	"encoding/binary"
 	"slices"
 
-	"github.com/cardctl/cardctl/framework/column"
 	"github.com/cardctl/cardctl/framework/expr"
 	"github.com/cardctl/cardctl/framework/query"
 )
@@ -52,20 +51,14 @@ type identity struct{ rel, filters int }
 
 func (b *block) identity(n *node) identity {
 	if n.identity == nil {
-		known := b.shared.filters
-		at := slices.IndexFunc(known, func(filters []*expr.Expr) bool { return slices.EqualFunc(filters, n.filters, sameFilter) })
+		own := expr.Renumber(n.filters, func(int) int { return 0 }) // its position differs among sub-plans
+		at := slices.IndexFunc(b.shared.filters, func(known []*expr.Expr) bool { return slices.EqualFunc(known, own, expr.Equal) })
 		if at < 0 {
-			at, b.shared.filters = len(known), append(b.shared.filters, n.filters)
+			at, b.shared.filters = len(b.shared.filters), append(b.shared.filters, own)
 		}
 		n.identity = &identity{b.shared.original[n.rel], at}
 	}
 	return *n.identity
-}
-
-// sameFilter is expr.Equal, whatever the position of the one relation that each reads.
-func sameFilter(a, b *expr.Expr) bool {
-	return a.Op == b.Op && a.Type == b.Type && a.Ref.Name == b.Ref.Name &&
-		column.Compare(a.Value, b.Value) == 0 && slices.EqualFunc(a.Args, b.Args, sameFilter)
 }
 
 // alone returns the block without its share in other sub-plans' work.

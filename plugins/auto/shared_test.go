@@ -7,9 +7,27 @@ import (
 	"testing"
 
 	"github.com/cardctl/cardctl/framework"
+	"github.com/cardctl/cardctl/framework/query"
 	"github.com/cardctl/cardctl/host/plugintest"
 	"github.com/cardctl/cardctl/plugins/auto"
 )
+
+// checkedSubplans estimates all sub-plans together, and demands of each what it gets alone.
+func checkedSubplans(t *testing.T, m framework.SubplanModel, q *query.Query) []framework.Outcome {
+	t.Helper()
+	sets, _ := q.Subplans(0)
+	outcomes, err := m.EstimateSubplans(t.Context(), framework.Request{Query: q, Confidence: 0.95}, sets)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for i, set := range sets {
+		want, err := m.Estimate(t.Context(), framework.Request{Query: q.Subplan(set), Confidence: 0.95})
+		if got := outcomes[i]; err != nil || got.Err != nil || got.Result.Rows != want.Rows || *got.Result.Interval != *want.Interval {
+			t.Errorf("%s: together %+v, alone %+v, %v", q.Subplan(set), got, want, err)
+		}
+	}
+	return outcomes
+}
 
 // A filter on a key moves to the table nearest the root, so one table has different
 // filters in different sub-plans, and must not get another's rows.
@@ -34,19 +52,8 @@ func TestSubplansDoNotMixUpFiltersOnKeys(t *testing.T) {
 	}
 	m := load(t, db.Build(t, auto.New(), plugintest.Config{Budget: "1MiB", Workload: queries}).Parts)
 	for _, sql := range queries {
-		q := db.Bind(t, sql)
-		sets, _ := q.Subplans(0)
-		outcomes, err := m.EstimateSubplans(t.Context(), framework.Request{Query: q, Confidence: 0.95}, sets)
-		if err != nil {
-			t.Fatal(err)
-		}
-		for i, set := range sets {
-			want, err := m.Estimate(t.Context(), framework.Request{Query: q.Subplan(set), Confidence: 0.95})
-			if got := outcomes[i]; err != nil || got.Err != nil || got.Result.Rows != want.Rows {
-				t.Fatalf("%s: together %+v, alone %+v, %v", q.Subplan(set), got, want, err)
-			}
-		}
-		if got, want := outcomes[len(sets)-1].Result, db.Exact(t, sql); !got.Exact || got.Rows != want {
+		outcomes := checkedSubplans(t, m, db.Bind(t, sql))
+		if got, want := outcomes[len(outcomes)-1].Result, db.Exact(t, sql); !got.Exact || got.Rows != want {
 			t.Fatalf("%s: got %+v, want exactly %v", sql, got, want)
 		}
 	}
